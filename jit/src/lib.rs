@@ -1,0 +1,1 @@
+//! The IR, optimiser and machine-code back ends of hotleaf.

@@ -1,0 +1,1 @@
+//! A scripting engine whose hot loops run as native code.

@@ -1,1 +1,3 @@
 //! A scripting engine whose hot loops run as native code.
+
+mod syntax;

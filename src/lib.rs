@@ -1,3 +1,4 @@
 //! A scripting engine whose hot loops run as native code.
 
 mod syntax;
+mod tree;

@@ -1,0 +1,229 @@
+//! The executable tree: what lowering makes of a checked program, and what both tiers run.
+//!
+//! A function is a list of statements over numbered frame slots. Each statement holds expression
+//! trees, evaluates them left to right, commits one effect and names its successor. Calls and
+//! control flow never sit inside an expression: lowering hoists them into statements over
+//! temporary slots. Loop cursors and pending `finally` work live in slots too. The whole state of
+//! a running function is therefore its slots and one [`StmtId`], and the interpreter can resume
+//! at any statement that compiled code hands back.
+//!
+//! Patterns, `and`, `or`, `try`, `with` and default arguments have no nodes of their own. They
+//! are lowered to tests, branches and error handlers, so each tier implements them once, for free.
+
+mod expr;
+mod profile;
+mod stmt;
+
+pub use expr::{BinaryOp, Constant, Expr, ExprKind, Test, UnaryOp};
+pub use profile::Profile;
+pub use stmt::{Arg, Call, Callee, Pair, Stmt, StmtKind};
+
+use crate::syntax::{Pos, Span};
+
+macro_rules! ids {
+    ($($(#[$doc:meta])* $name:ident,)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub struct $name(pub u32);
+
+        impl $name {
+            pub fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+    )*};
+}
+
+ids! {
+    /// A place in a function's frame. Slot 0 holds the running closure and is never written;
+    /// `self` (for a method) and the parameters follow, in the order of [`Function::params`].
+    Slot,
+    /// A statement of one function.
+    StmtId,
+    /// A loop of one function.
+    LoopId,
+    FunctionId,
+    ClassId,
+    EnumId,
+    ModuleId,
+    GlobalId,
+    /// An interned name or string literal: equal texts have equal symbols.
+    Symbol,
+    /// A built-in function, type, constant or `std` module, as numbered by the [`Library`].
+    LibraryItem,
+}
+
+/// What the front end needs to know of the built-ins.
+pub trait Library {
+    /// The built-in that is in scope everywhere under this name.
+    fn global(&self, name: &str) -> Option<LibraryItem>;
+    /// Every name that [`Library::global`] knows, for suggestions.
+    fn global_names(&self) -> Vec<&'static str>;
+    /// The module `std::name` as a value, and its items.
+    fn module(&self, name: &str) -> Option<(LibraryItem, Vec<(&'static str, LibraryItem)>)>;
+    /// Every name that [`Library::module`] knows.
+    fn module_names(&self) -> Vec<&'static str>;
+    /// Whether the item is a type value, such as `Int` or `ValueError`.
+    fn is_type(&self, item: LibraryItem) -> bool;
+}
+
+/// A script with all the modules it imports. Each id indexes the list of its kind.
+#[derive(Debug, Default)]
+pub struct Program {
+    pub functions: Vec<Function>,
+    pub classes: Vec<Class>,
+    pub enums: Vec<Enum>,
+    /// The script itself comes first.
+    pub modules: Vec<Module>,
+    pub globals: Vec<Global>,
+    pub symbols: Vec<Box<str>>,
+}
+
+#[derive(Debug)]
+pub struct Module {
+    pub name: Symbol,
+    /// Takes no arguments and returns the value of the module's last statement.
+    pub body: FunctionId,
+    pub exports: Vec<(Symbol, GlobalId)>,
+    /// The `var`s and `const`s of the outermost scope in source order, shadowed ones included.
+    pub variables: Vec<(Symbol, Home)>,
+}
+
+/// Where a variable of a module's outermost scope lives.
+///
+/// One that is assigned after its declaration, is not `pub` and is named by no function gets a
+/// slot of the body's frame that nothing else uses. All others are globals. Variables of nested
+/// blocks are ordinary locals.
+#[derive(Clone, Copy, Debug)]
+pub enum Home {
+    Slot(Slot),
+    Global(GlobalId),
+}
+
+/// A module-level variable, function, class or enum. It starts undefined.
+#[derive(Debug)]
+pub struct Global {
+    pub name: Symbol,
+    /// Stored once only, so compiled code may take its value as a constant.
+    pub is_constant: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FunctionKind {
+    /// A module's body, which does not count as a call.
+    Module,
+    /// A named or static function.
+    Named,
+    /// Slot 1 is `self`, which is not among the `params`.
+    Method,
+    Lambda,
+    /// Computes a field's default.
+    FieldDefault,
+}
+
+#[derive(Debug)]
+pub struct Function {
+    pub kind: FunctionKind,
+    /// The bare name; for a field default the field's; none for lambdas and modules.
+    pub name: Option<Symbol>,
+    /// The class that declares this method, static function or default.
+    pub class: Option<ClassId>,
+    /// The whole declaration. The innermost span around a position names its function in a stack.
+    pub span: Span,
+    pub params: Vec<Param>,
+    pub capture_count: u32,
+    /// How many slots the frame has. Temporaries and block locals should be reused.
+    pub slot_count: u32,
+    /// Execution starts at the first, which is never a [`StmtKind::LoopHead`]. Every edge,
+    /// handlers included, leads to a later statement or to the head of an enclosing loop.
+    pub statements: Vec<Stmt>,
+    /// In the order of their heads.
+    pub loops: Vec<Loop>,
+}
+
+/// A parameter. Patterns, annotations, cells and defaults are the body's first statements.
+#[derive(Debug)]
+pub struct Param {
+    /// None for `_` and for a list or dict pattern.
+    pub name: Option<Symbol>,
+    pub kind: ParamKind,
+    /// When the caller leaves it out, its slot passes [`Test::Undefined`].
+    pub has_default: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ParamKind {
+    Positional,
+    /// `*rest`, a new list.
+    Rest,
+    KeywordOnly,
+    /// `**options`, a new dict.
+    Options,
+}
+
+/// The statements `head..end`, which are entered only through `head`.
+#[derive(Debug)]
+pub struct Loop {
+    pub head: StmtId,
+    pub end: StmtId,
+    pub parent: Option<LoopId>,
+    /// The loop's keyword, or the call that it expands.
+    pub pos: Pos,
+    /// Made by expanding `map` or one of its kin, not written as a loop.
+    pub is_expansion: bool,
+}
+
+#[derive(Debug)]
+pub struct Class {
+    pub name: Symbol,
+    pub fields: Vec<Field>,
+    /// What each class value holds, stored by [`StmtKind::SetMember`].
+    pub members: Vec<Member>,
+}
+
+#[derive(Debug)]
+pub struct Field {
+    pub name: Symbol,
+    pub default: FieldDefault,
+    pub annotation: Option<FieldType>,
+}
+
+#[derive(Debug)]
+pub enum FieldDefault {
+    /// A literal, or null when there is neither default nor annotation.
+    Literal(Constant),
+    /// The index of the member that holds a [`FunctionKind::FieldDefault`] closure.
+    Computed(u32),
+    Required,
+}
+
+/// Where a field's annotation finds its type, at each check.
+#[derive(Debug)]
+pub enum FieldType {
+    Constant(Constant),
+    Global(GlobalId),
+    /// The index of the member that holds the type, or the cell of the variable that names it.
+    Member(u32),
+}
+
+#[derive(Debug)]
+pub enum Member {
+    Method(Symbol, FunctionId),
+    Static(Symbol, FunctionId),
+    Const(Symbol),
+    /// Serves a [`FieldDefault::Computed`] or a [`FieldType::Member`].
+    Hidden,
+}
+
+/// An enum. It captures nothing, so each declaration is one type however often its line runs.
+#[derive(Debug)]
+pub struct Enum {
+    pub name: Symbol,
+    pub variants: Vec<Variant>,
+}
+
+#[derive(Debug)]
+pub struct Variant {
+    pub name: Symbol,
+    pub payload: Vec<Symbol>,
+}

@@ -5,9 +5,7 @@
 //! moves into a temporary first, unless it is a constant, a constant global known to be defined,
 //! or a slot that the hoisted code does not write.
 
-use super::{
-    ClassId, EnumId, FunctionId, GlobalId, LibraryItem, ModuleId, Profile, Slot, Symbol,
-};
+use super::{ClassId, EnumId, FunctionId, GlobalId, LibraryItem, ModuleId, Profile, Slot, Symbol};
 use crate::syntax::Pos;
 
 /// A node. Lowering keeps trees at most [`Expr::MAX_DEPTH`] deep, so they can be walked by plain

@@ -18,6 +18,8 @@ pub use expr::{BinaryOp, Constant, Expr, ExprKind, Test, UnaryOp};
 pub use profile::Profile;
 pub use stmt::{Arg, Call, Callee, Pair, Stmt, StmtKind};
 
+use std::rc::Rc;
+
 use crate::syntax::{Pos, Span};
 
 macro_rules! ids {
@@ -67,13 +69,14 @@ pub trait Library {
     fn is_type(&self, item: LibraryItem) -> bool;
 }
 
-/// A script with all the modules it imports. Each id indexes the list of its kind.
+/// Every script and module that an engine has compiled. It only grows, and each id indexes the
+/// list of its kind.
 #[derive(Debug, Default)]
 pub struct Program {
-    pub functions: Vec<Function>,
+    /// Shared with the running engine, which points into them.
+    pub functions: Vec<Rc<Function>>,
     pub classes: Vec<Class>,
     pub enums: Vec<Enum>,
-    /// The script itself comes first.
     pub modules: Vec<Module>,
     pub globals: Vec<Global>,
     pub symbols: Vec<Box<str>>,

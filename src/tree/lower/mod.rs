@@ -4,11 +4,27 @@
 // to ../mod.rs; ask nothing of me: where the tree lacks something, pick the nearest existing nodes.
 //
 //   pub trait Loader { fn exists(&mut self, path: &Path) -> bool; fn read(&mut self, path: &Path) -> io::Result<Vec<u8>>; }
-//   pub fn compile(name: &str /* as shown in positions */, path: Option<&Path> /* imports are relative to its folder, else to "." */,
-//                  bytes: &[u8], sources: &mut SourceMap, library: &dyn Library, loader: &mut dyn Loader)
-//       -> Result<Program, Vec<Diagnostic>>          (re-exported as tree::compile, tree::Loader)
+//   pub struct Input<'a> { pub name: &'a str /* as shown in positions */, pub path: Option<&'a Path> /* imports are relative to
+//                          its folder, else to "." */, pub bytes: &'a [u8], pub shares_globals: bool }
+//   #[derive(Default)] pub struct Compiler { pub program: Program, pub sources: SourceMap, /* private: the shared scope, loaded modules */ }
+//   impl Compiler {
+//       pub fn compile(&mut self, input: &Input, library: &dyn Library, loader: &mut dyn Loader) -> Result<ModuleId, Vec<Diagnostic>>;
+//       pub fn shared_global(&self, name: &str) -> Option<(GlobalId, bool /* assignable */)>;
+//       pub fn declare_shared_global(&mut self, name: &str) -> GlobalId;  // a `var` of the host; reuses an assignable one
+//       pub fn shared_names(&self) -> Vec<&str>;
+//   }
+//   Program::intern(&mut self, text: &str) -> Symbol                       (all re-exported from tree)
 //
-// Each run has a fresh Program and SourceMap. Interpreter speed is a target (within 1.5 of Lua 5.4), so:
+// One engine has one Compiler, and `compile` APPENDS to its program (ids already given never change; a failed compile leaves the
+// program and the shared scope as they were, except symbols and sources). A module file is loaded once per Compiler.
+// Every script sees the shared scope between its own names and the built-ins. With `shares_globals` (embedding, REPL) the script's
+// outermost names (vars, consts, fns, classes, enums, imports; with their annotations) are all globals, no `var` among them is
+// constant or folded, and they join the shared scope afterwards. A name there that an EARLIER compile declared may be declared again as
+// anything; a `fn` over a `fn` and a `class` over a `class` reuse the GlobalId, so that older functions see the new one (the runtime copes
+// with a constant global being stored again). An inherited name may be undefined at run time (its script failed early).
+// A body may be run many times. `compile` must cost time in proportion to the input, not to what came before.
+//
+// Interpreter speed is a target (within 1.5 of Lua 5.4), so:
 // - emit few statements: no needless temporaries, copies or Jumps; `x = f()`, `var x = if..`, `return if..`
 //   and a function's tail write or return directly; unused values of blocks/ifs/loops are never stored;
 //   fold `-1` and such into constants (no other folding needed); `x += e` is Set(x, Binary(Add, x, e));

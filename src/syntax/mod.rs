@@ -2,6 +2,8 @@
 
 mod decode;
 mod source;
+mod suggest;
 
 pub use decode::{DecodeError, decode};
 pub use source::{Diagnostic, Location, Pos, SourceFile, SourceMap, Span};
+pub use suggest::closest;

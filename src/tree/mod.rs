@@ -11,13 +11,16 @@
 //! are lowered to tests, branches and error handlers, so each tier implements them once, for free.
 
 mod expr;
+mod lower;
 mod profile;
 mod stmt;
 
 pub use expr::{BinaryOp, Constant, Expr, ExprKind, Test, UnaryOp};
+pub use lower::{Compiler, Input, Loader};
 pub use profile::Profile;
 pub use stmt::{Arg, Call, Callee, Pair, Stmt, StmtKind};
 
+use std::collections::HashMap;
 use std::rc::Rc;
 
 use crate::syntax::{Pos, Span};
@@ -80,6 +83,20 @@ pub struct Program {
     pub modules: Vec<Module>,
     pub globals: Vec<Global>,
     pub symbols: Vec<Box<str>>,
+    symbol_table: HashMap<Box<str>, Symbol>,
+}
+
+impl Program {
+    /// The symbol for this text, added if it is new.
+    pub fn intern(&mut self, text: &str) -> Symbol {
+        if let Some(&symbol) = self.symbol_table.get(text) {
+            return symbol;
+        }
+        let symbol = Symbol(self.symbols.len() as u32);
+        self.symbols.push(text.into());
+        self.symbol_table.insert(text.into(), symbol);
+        symbol
+    }
 }
 
 #[derive(Debug)]

@@ -1,1 +1,14 @@
 //! The IR, optimiser and machine-code back ends of hotleaf.
+//!
+//! This crate is internal to `hotleaf`: its Rust API may change in any release. It knows nothing
+//! of the language. Build a [`Function`] with a [`Builder`], pass it to [`Compiler::compile`], and
+//! call [`Code::entry`] as a C function.
+
+mod compiler;
+mod ir;
+
+pub use compiler::{Code, Compiler, Error, ExitHandler, Listing, Options};
+pub use ir::{
+    Address, BinaryOp, Block, Builder, Call, Callee, CheckedOp, Cond, Const, FloatCond, FloatOp,
+    Function, Load, OP_NAMES, Odds, OpSet, Region, Snapshot, Type, UnaryOp, Value, Width,
+};

@@ -1,0 +1,141 @@
+//! The driver: from a function to machine code that can be called.
+
+use std::fmt;
+
+use crate::ir::{Function, OpSet};
+
+/// Runs when compiled code exits, inside its native frame. The compiled function returns what
+/// this returns. `values` points to the snapshot's `count` values until then. The handler may
+/// call the same code again, and must not unwind.
+pub type ExitHandler =
+    unsafe extern "C" fn(token: usize, exit_id: u32, values: *const u64, count: usize) -> i64;
+
+/// How to compile.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Options {
+    /// Runs the optimiser. On by default.
+    pub optimise: bool,
+    /// Allocates from very few registers, to stress spilling.
+    pub few_registers: bool,
+    /// Uses only the instructions that every CPU of this architecture has.
+    pub baseline_cpu: bool,
+    /// Keeps a [`Listing`].
+    pub listing: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            optimise: true,
+            few_registers: false,
+            baseline_cpu: false,
+            listing: false,
+        }
+    }
+}
+
+/// Why a function was not compiled.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Error {
+    /// This CPU has no back end.
+    NoBackEnd,
+    /// The system would not give executable memory, for this reason.
+    MemoryRefused(String),
+    /// The function has too many instructions, or needs too big a frame.
+    TooLarge,
+    /// The function breaks a rule of the IR. Only builds with debug assertions check.
+    Invalid(String),
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NoBackEnd => write!(out, "there is no back end for {}", std::env::consts::ARCH),
+            Self::MemoryRefused(why) => write!(out, "the system refused executable memory: {why}"),
+            Self::TooLarge => out.write_str("the code is too large to compile"),
+            Self::Invalid(why) => write!(out, "the IR is invalid: {why}"),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A record of one compile, for people to read.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Listing {
+    /// The optimised IR. A line with an origin ends in `@ORIGIN`.
+    pub ir: String,
+    /// Each code offset at which the origin changes, with the new origin, in order.
+    pub origins: Vec<(usize, u32)>,
+}
+
+/// A compiled function. Dropping it frees the machine code, so it must outlive every call.
+#[derive(Debug)]
+pub struct Code {
+    memory: dynasmrt::ExecutableBuffer,
+    frame_size: usize,
+    ops: OpSet,
+    listing: Option<Listing>,
+}
+
+impl Code {
+    /// The address of an `extern "C"` function that takes the function's `i64` parameters and
+    /// returns an `i64`.
+    pub fn entry(&self) -> *const u8 {
+        self.memory.as_ptr()
+    }
+
+    /// The size of the machine code and its tables, in bytes.
+    pub fn size(&self) -> usize {
+        self.memory.len()
+    }
+
+    /// The bytes of native stack that one call takes, without its callees. An exit takes about
+    /// a kilobyte more before it reaches the handler.
+    pub fn frame_size(&self) -> usize {
+        self.frame_size
+    }
+
+    /// The operations in the function, as built and as optimised.
+    pub fn ops(&self) -> OpSet {
+        self.ops
+    }
+
+    /// The listing, if [`Options::listing`] was set.
+    pub fn listing(&self) -> Option<&Listing> {
+        self.listing.as_ref()
+    }
+
+    /// The offset and text of each machine instruction.
+    #[cfg(feature = "disassemble")]
+    pub fn disassemble(&self) -> Vec<(usize, String)> {
+        Vec::new()
+    }
+}
+
+/// Compiles functions for the CPU it runs on.
+#[derive(Debug, Default)]
+pub struct Compiler {}
+
+impl Compiler {
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Compiles a function whose exits call `handler` with `token`.
+    ///
+    /// # Errors
+    /// See [`Error`].
+    pub fn compile(
+        &mut self,
+        _function: Function,
+        _options: &Options,
+        _handler: ExitHandler,
+        _token: usize,
+    ) -> Result<Code, Error> {
+        Err(Error::NoBackEnd)
+    }
+}

@@ -1,0 +1,163 @@
+//! Addresses, alias regions and the description of a load or store.
+
+use super::{Type, Value};
+
+/// A class of memory, from 0 to 63.
+///
+/// Accesses in different regions never alias. In one region, two accesses never alias if their
+/// offsets are disjoint and either neither has an index, or they share their base and index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Region(pub(crate) u8);
+
+impl Region {
+    /// # Panics
+    /// If `number` is over 63.
+    pub const fn new(number: u8) -> Self {
+        assert!(number < 64, "there are 64 regions");
+        Self(number)
+    }
+
+    /// This region's bit in a mask of regions.
+    pub const fn mask(self) -> u64 {
+        1 << self.0
+    }
+}
+
+/// What a load or store moves. Narrow loads extend with zeros, and narrow stores truncate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Width {
+    U8,
+    U16,
+    U32,
+    I64,
+    F64,
+}
+
+impl Width {
+    pub(crate) fn bytes(self) -> i64 {
+        match self {
+            Self::U8 => 1,
+            Self::U16 => 2,
+            Self::U32 => 4,
+            Self::I64 | Self::F64 => 8,
+        }
+    }
+
+    /// The bits that survive a store.
+    pub(crate) fn mask(self) -> i64 {
+        (u64::MAX >> (64 - 8 * self.bytes())) as i64
+    }
+
+    pub(crate) fn ty(self) -> Type {
+        if self == Self::F64 {
+            Type::F64
+        } else {
+            Type::I64
+        }
+    }
+}
+
+/// The place `base + index * scale + offset`, in a region.
+#[derive(Clone, Copy, Debug)]
+pub struct Address {
+    pub(crate) region: Region,
+    pub(crate) base: Value,
+    pub(crate) index: Option<(Value, u8)>,
+    pub(crate) offset: i32,
+}
+
+impl Address {
+    /// The place `base + offset`.
+    pub fn new(region: Region, base: Value, offset: i32) -> Self {
+        Self {
+            region,
+            base,
+            index: None,
+            offset,
+        }
+    }
+
+    /// Adds `index * scale`, where `scale` is 1, 2, 4, 8 or 16.
+    #[must_use]
+    pub fn indexed(self, index: Value, scale: u8) -> Self {
+        debug_assert!(matches!(scale, 1 | 2 | 4 | 8 | 16));
+        Self {
+            index: Some((index, scale)),
+            ..self
+        }
+    }
+
+    /// The place `bytes` further on.
+    #[must_use]
+    pub fn plus(self, bytes: i32) -> Self {
+        Self {
+            offset: self.offset + bytes,
+            ..self
+        }
+    }
+}
+
+/// What is known about a load. By default it is mutable, and safe wherever its operands are.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Load {
+    pub(crate) proof: Option<Value>,
+    pub(crate) range: Option<(i64, i64)>,
+    pub(crate) immutable: bool,
+    pub(crate) volatile: bool,
+}
+
+impl Load {
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The load, and everything computed from it, stays below `proof`.
+    #[must_use]
+    pub fn after(self, proof: Value) -> Self {
+        Self {
+            proof: Some(proof),
+            ..self
+        }
+    }
+
+    /// The result lies in `min..=max` wherever the load may run.
+    #[must_use]
+    pub fn range(self, min: i64, max: i64) -> Self {
+        Self {
+            range: Some((min, max)),
+            ..self
+        }
+    }
+
+    /// The memory never changes once the load may run.
+    #[must_use]
+    pub fn immutable(self) -> Self {
+        Self {
+            immutable: true,
+            ..self
+        }
+    }
+
+    /// The load is never moved, merged or dropped.
+    #[must_use]
+    pub fn volatile(self) -> Self {
+        Self {
+            volatile: true,
+            ..self
+        }
+    }
+}
+
+/// The part of a load or store that is not an operand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Access {
+    pub offset: i32,
+    /// An index into the function's stated ranges, where 0 is every integer.
+    pub range: u16,
+    /// Zero when there is no index.
+    pub scale: u8,
+    pub region: Region,
+    pub width: Width,
+    pub immutable: bool,
+    pub volatile: bool,
+}

@@ -1,0 +1,103 @@
+//! The name of each operation, and sets of operations for measuring test coverage.
+
+use super::{Function, Op, Terminator};
+
+/// The name of every IR operation and terminator, as in the IR text.
+#[rustfmt::skip]
+pub const OP_NAMES: &[&str] = &[
+    "neg", "not", "popcnt", "clz", "ctz", "bool_to_int", "fneg", "fabs", "sqrt", "floor", "ceil",
+    "trunc", "int_to_float", "float_to_int", "float_to_bits", "bits_to_float",
+    "add", "sub", "mul", "and", "or", "xor", "shl", "sar", "shr", "rotl", "rotr", "min", "max",
+    "umulh", "smulh",
+    "checked_add", "checked_sub", "checked_mul", "add_overflows", "sub_overflows", "mul_overflows",
+    "div", "udiv", "udiv32", "rem", "urem", "urem32",
+    "fadd", "fsub", "fmul", "fdiv",
+    "cmp", "fcmp", "select", "load", "store", "guard", "guard_either", "anchor", "both", "pin",
+    "poll", "checkpoint", "stack_pointer", "call", "cold_call", "call_self",
+    "jump", "branch", "switch", "return", "exit",
+];
+
+impl Op {
+    /// The position in [`OP_NAMES`]. Constants and parameters are not operations.
+    fn number(self) -> Option<usize> {
+        Some(match self {
+            Self::Const(_) | Self::Param => return None,
+            Self::Unary(op) => op as usize,
+            Self::Binary(op) => 16 + op as usize,
+            Self::Checked(op) => 31 + op as usize,
+            Self::Overflows(op) => 34 + op as usize,
+            Self::Div(kind) => 37 + kind as usize,
+            Self::Rem(kind) => 40 + kind as usize,
+            Self::Float(op) => 43 + op as usize,
+            Self::Compare(_) => 47,
+            Self::FloatCompare(_) => 48,
+            Self::Select => 49,
+            Self::Load(_) => 50,
+            Self::Store(_) => 51,
+            Self::Guard => 52,
+            Self::GuardEither => 53,
+            Self::Anchor => 54,
+            Self::Both => 55,
+            Self::Pin => 56,
+            Self::Poll(_) => 57,
+            Self::Checkpoint => 58,
+            Self::StackPointer => 59,
+            Self::Call(call) if call.recursive => 62,
+            Self::Call(call) => 60 + usize::from(call.cold),
+        })
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        self.number().map_or("value", |number| OP_NAMES[number])
+    }
+}
+
+impl Terminator {
+    fn number(&self) -> Option<usize> {
+        Some(match self {
+            Self::Open => return None,
+            Self::Jump(..) => 63,
+            Self::Branch(..) => 64,
+            Self::Switch { .. } => 65,
+            Self::Return(_) => 66,
+            Self::Exit(_) => 67,
+        })
+    }
+}
+
+/// A set of operations: bit `n` stands for `OP_NAMES[n]`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct OpSet(pub u128);
+
+impl OpSet {
+    /// The operations that appear in a function.
+    pub(crate) fn of(function: &Function) -> Self {
+        let numbers = function.blocks.iter().flat_map(|block| {
+            let insts = block
+                .insts
+                .iter()
+                .filter_map(|&value| function[value].op.number());
+            insts.chain(block.end.number())
+        });
+        Self(numbers.fold(0, |set, number| set | 1 << number))
+    }
+
+    /// The names of the operations in the set.
+    pub fn names(self) -> impl Iterator<Item = &'static str> {
+        let numbered = OP_NAMES.iter().enumerate();
+        numbered
+            .filter(move |(number, _)| self.0 >> number & 1 == 1)
+            .map(|(_, name)| *name)
+    }
+
+    /// The names of the operations not in the set.
+    pub fn missing(self) -> impl Iterator<Item = &'static str> {
+        Self(!self.0).names()
+    }
+}
+
+impl std::ops::BitOrAssign for OpSet {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}

@@ -1,4 +1,6 @@
 //! A scripting engine whose hot loops run as native code.
 
+mod library;
+mod runtime;
 mod syntax;
 mod tree;

@@ -1,0 +1,366 @@
+//! Dicts: entries in insertion order, found through a hash index once there are more than a few.
+//!
+//! Hashes are keyed per engine, so a script's input cannot choose keys that collide. Removing a
+//! key leaves a gap, and gaps are closed when they outnumber the keys.
+
+use std::cell::{Cell, UnsafeCell};
+use std::hash::{BuildHasher, Hasher};
+use std::mem::offset_of;
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+
+use super::compare::exact_int;
+use super::{ErrorKind, Gc, Header, Raised, Result, Str, Tag, Value, Variant, View, Vm};
+
+/// Up to this many entries are searched one by one.
+const MAX_UNINDEXED: usize = 8;
+
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct Entry {
+    /// Undefined in a gap.
+    key: Value,
+    value: Value,
+}
+
+#[derive(Default)]
+struct Table {
+    entries: Vec<Entry>,
+    /// Positions in `entries`; empty while there are few of those.
+    index: HashTable<u32>,
+}
+
+#[repr(C)]
+pub struct Dict {
+    header: Header,
+    /// The address and count of the entries, gaps included, where compiled code can read them.
+    entries: Cell<*mut Entry>,
+    entry_count: Cell<usize>,
+    len: Cell<usize>,
+    /// Changes whenever a key is added or removed.
+    version: Cell<u64>,
+    table: UnsafeCell<Table>,
+}
+
+enum BadKey {
+    Type(Value),
+    NotANumber,
+    TooDeep,
+}
+
+#[inline(always)]
+fn hash_word(state: &RandomState, word: u64) -> u32 {
+    let hash = state.hash_one(word);
+    (hash >> 32) as u32 ^ hash as u32
+}
+
+#[inline(always)]
+fn hash_string(state: &RandomState, string: Gc<Str>) -> u32 {
+    if string.header.detail() == 0 {
+        let mut hasher = state.build_hasher();
+        hasher.write(string.text().as_bytes());
+        let hash = hasher.finish();
+        (string.header).set_detail(((hash >> 32) as u32 ^ hash as u32).max(1));
+    }
+    string.header.detail()
+}
+
+#[inline(always)]
+fn hash_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, BadKey> {
+    match key.view() {
+        View::Str(string) => Ok(hash_string(state, string)),
+        View::Int(_) => Ok(hash_word(state, key.bits())),
+        _ => hash_rare_key(state, key, depth),
+    }
+}
+
+fn hash_rare_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, BadKey> {
+    match key.view() {
+        View::Null | View::Bool(_) => Ok(hash_word(state, key.bits())),
+        View::Float(float) if float.is_nan() => Err(BadKey::NotANumber),
+        View::Float(float) => {
+            let word = exact_int(float).map_or(key.bits(), |int| int as u64);
+            Ok(hash_word(state, word))
+        }
+        View::Variant(variant) if variant.hash.get() != 0 => Ok(variant.hash.get()),
+        View::Variant(variant) => with_stack(|| {
+            let depth = depth.checked_sub(1).ok_or(BadKey::TooDeep)?;
+            let mut hash = hash_word(state, variant.id().0.into());
+            for &part in variant.payload() {
+                let part = hash_key(state, part, depth)?;
+                hash = hash_word(state, u64::from(hash) << 32 | u64::from(part));
+            }
+            variant.hash.set(hash.max(1));
+            Ok(hash.max(1))
+        }),
+        _ => Err(BadKey::Type(key)),
+    }
+}
+
+fn with_stack<T>(recurse: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(32 * 1024, 1 << 20, recurse)
+}
+
+/// The index takes its bucket from the low bits of a hash, and its filter from the high ones.
+#[inline(always)]
+fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+/// Compares two keys that have been hashed, or one and a gap.
+#[inline(always)]
+fn is_same_key(a: Value, b: Value) -> bool {
+    if a.is_identical(b) {
+        return true;
+    }
+    match (a.view(), b.view()) {
+        (View::Int(_), View::Int(_)) => false,
+        (View::Str(a), View::Str(b)) => {
+            a.header.detail() == b.header.detail() && a.text() == b.text()
+        }
+        _ => is_same_rare_key(a, b),
+    }
+}
+
+fn is_same_rare_key(a: Value, b: Value) -> bool {
+    let same_payloads = |a: Gc<Variant>, b: Gc<Variant>| {
+        let mut pairs = a.payload().iter().zip(b.payload());
+        with_stack(|| pairs.all(|(&a, &b)| is_same_key(a, b)))
+    };
+    match (a.view(), b.view()) {
+        (View::Float(a), View::Float(b)) => a == b,
+        (View::Int(int), View::Float(float)) | (View::Float(float), View::Int(int)) => {
+            exact_int(float) == Some(int)
+        }
+        (View::Variant(a), View::Variant(b)) => {
+            a.id() == b.id() && a.hash.get() == b.hash.get() && same_payloads(a, b)
+        }
+        _ => false,
+    }
+}
+
+impl Table {
+    #[inline(always)]
+    fn find(&self, key: Value, hash: u32) -> Option<usize> {
+        if self.entries.len() <= MAX_UNINDEXED {
+            return (self.entries.iter()).position(|entry| is_same_key(entry.key, key));
+        }
+        let is_match = |&at: &u32| is_same_key(self.entries[at as usize].key, key);
+        let found = self.index.find(spread(hash), is_match);
+        found.map(|&at| at as usize)
+    }
+
+    /// Closes the gaps and rebuilds the index with room for `capacity` keys.
+    fn rebuild(&mut self, state: &RandomState, capacity: usize) -> Option<()> {
+        let mut index = HashTable::new();
+        if capacity > MAX_UNINDEXED {
+            index.try_reserve(capacity, |_| 0).ok()?;
+        }
+        self.entries.retain(|entry| !entry.key.is_undefined());
+        if capacity > MAX_UNINDEXED {
+            for (at, entry) in self.entries.iter().enumerate() {
+                let hash = hash_key(state, entry.key, 0).unwrap_or_default();
+                index.insert_unique(spread(hash), at as u32, |_| 0);
+            }
+        }
+        self.index = index;
+        Some(())
+    }
+}
+
+impl Dict {
+    pub const ENTRIES_OFFSET: usize = offset_of!(Dict, entries);
+    pub const ENTRY_COUNT_OFFSET: usize = offset_of!(Dict, entry_count);
+    pub const LEN_OFFSET: usize = offset_of!(Dict, len);
+    pub const VERSION_OFFSET: usize = offset_of!(Dict, version);
+
+    #[inline(always)]
+    fn table(&self) -> &Table {
+        // SAFETY: no borrow of the table outlives a method of this module, and `change` lends it
+        // only to code that reaches no dict.
+        unsafe { &*self.table.get() }
+    }
+
+    /// Adds or removes keys.
+    #[inline(always)]
+    fn change<T>(&self, edit: impl FnOnce(&mut Table) -> T) -> T {
+        // SAFETY: see `table`.
+        let table = unsafe { &mut *self.table.get() };
+        let result = edit(table);
+        self.entries.set(table.entries.as_mut_ptr());
+        self.entry_count.set(table.entries.len());
+        self.version.set(self.version.get() + 1);
+        result
+    }
+
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.len.get()
+    }
+
+    pub fn version(&self) -> u64 {
+        self.version.get()
+    }
+
+    /// The key and value at a position. The key of a gap is undefined.
+    #[inline(always)]
+    pub fn entry(&self, position: usize) -> Option<(Value, Value)> {
+        let entry = self.table().entries.get(position)?;
+        Some((entry.key, entry.value))
+    }
+
+    /// Replaces the value at a position, if there is one.
+    #[inline(always)]
+    pub fn set_at(&self, position: usize, value: Value) {
+        if position < self.entry_count.get() {
+            // SAFETY: the entry exists, and no borrow of the table is live.
+            unsafe { (*self.entries.get().add(position)).value = value };
+        }
+    }
+
+    pub fn clear(&self) {
+        if self.len.replace(0) > 0 {
+            self.change(|table| *table = Table::default());
+        }
+    }
+
+    pub(super) fn owned_bytes(&self) -> usize {
+        let table = self.table();
+        table.entries.capacity() * size_of::<Entry>() + table.index.capacity() * 6
+    }
+}
+
+impl Gc<Dict> {
+    /// The keys and values in order. If the dict changes meanwhile, some may be missed.
+    pub fn iter(self) -> impl Iterator<Item = (Value, Value)> {
+        let entries = (0..).map_while(move |position| self.entry(position));
+        entries.filter(|(key, _)| !key.is_undefined())
+    }
+
+    /// The position of a key's entry. Fails if the value cannot be a key.
+    #[inline(always)]
+    pub fn find(self, vm: &mut Vm, key: Value) -> Result<Option<usize>> {
+        let hash = vm.hash_key(key)?;
+        Ok(self.table().find(key, hash))
+    }
+
+    #[inline]
+    pub fn get(self, vm: &mut Vm, key: Value) -> Result<Option<Value>> {
+        let entry = self.find(vm, key)?.and_then(|at| self.entry(at));
+        Ok(entry.map(|(_, value)| value))
+    }
+
+    #[inline]
+    pub fn set(self, vm: &mut Vm, key: Value, value: Value) -> Result<()> {
+        let hash = vm.hash_key(key)?;
+        if let Some(position) = self.table().find(key, hash) {
+            self.set_at(position, value);
+            return Ok(());
+        }
+        let table = self.table();
+        let count = table.entries.len();
+        let is_indexed = count >= MAX_UNINDEXED;
+        if count == table.entries.capacity()
+            || (is_indexed && table.index.len() == table.index.capacity())
+        {
+            self.grow(vm)?;
+        }
+        self.change(|table| {
+            // Once built, the index lists every key, and `grow` has left room in it.
+            if table.index.capacity() > 0 {
+                (table.index).insert_unique(spread(hash), table.entries.len() as u32, |_| 0);
+            }
+            table.entries.push(Entry { key, value });
+        });
+        self.len.set(self.len() + 1);
+        Ok(())
+    }
+
+    #[cold]
+    fn grow(self, vm: &mut Vm) -> Result<()> {
+        let old_bytes = self.owned_bytes();
+        let capacity = (2 * self.len()).max(4);
+        vm.check_room((capacity * size_of::<Entry>()).saturating_sub(old_bytes))?;
+        let grown = self.change(|table| {
+            u32::try_from(capacity).ok()?;
+            table.rebuild(&vm.hasher, capacity)?;
+            let extra = capacity - table.entries.len();
+            table.entries.try_reserve_exact(extra).ok()
+        });
+        if !self.header.has(Header::OWNER) {
+            vm.heap.add_owner(self);
+        }
+        let added = self.owned_bytes().saturating_sub(old_bytes);
+        vm.heap.account(added);
+        grown.ok_or_else(|| vm.out_of_memory())
+    }
+
+    /// Takes a key out and returns its value.
+    pub fn remove(self, vm: &mut Vm, key: Value) -> Result<Option<Value>> {
+        let hash = vm.hash_key(key)?;
+        let Some(position) = self.table().find(key, hash) else {
+            return Ok(None);
+        };
+        self.len.set(self.len() - 1);
+        Ok(Some(self.change(|table| {
+            let is_position = |&at: &u32| at as usize == position;
+            if let Ok(listed) = table.index.find_entry(spread(hash), is_position) {
+                listed.remove();
+            }
+            let gap = Entry {
+                key: Value::UNDEFINED,
+                value: Value::NULL,
+            };
+            let removed = std::mem::replace(&mut table.entries[position], gap);
+            if table.entries.len() > 2 * self.len() + 2 * MAX_UNINDEXED {
+                // Without the memory for a new index, the gaps simply stay.
+                table.rebuild(&vm.hasher, 2 * self.len());
+            }
+            removed.value
+        })))
+    }
+
+    /// A new dict with the same entries.
+    pub fn copy(self, vm: &mut Vm) -> Result<Gc<Dict>> {
+        let copy = vm.new_dict();
+        for (key, value) in self.iter() {
+            vm.check_interrupt()?;
+            copy.set(vm, key, value)?;
+        }
+        Ok(copy)
+    }
+}
+
+impl Vm {
+    pub fn new_dict(&mut self) -> Gc<Dict> {
+        self.heap.allocate(Tag::Dict, 0, 0, |header| Dict {
+            header,
+            entries: Cell::new(std::ptr::null_mut()),
+            entry_count: Cell::new(0),
+            len: Cell::new(0),
+            version: Cell::new(0),
+            table: UnsafeCell::default(),
+        })
+    }
+
+    /// Fails if the value cannot be a dict key.
+    #[inline(always)]
+    pub fn hash_key(&mut self, key: Value) -> Result<u32> {
+        hash_key(&self.hasher, key, self.limits.max_depth).map_err(|fault| self.bad_key(fault))
+    }
+
+    #[cold]
+    fn bad_key(&mut self, fault: BadKey) -> Raised {
+        match fault {
+            BadKey::Type(key) => self.error_with_help(
+                ErrorKind::Type,
+                &format!("{} cannot be a dict key", self.describe(key)),
+                "keys are null, bools, numbers, strings and enum values of those; \
+                 `str(value)` makes a string of anything",
+            ),
+            BadKey::NotANumber => self.error(ErrorKind::Value, "NaN cannot be a dict key"),
+            BadKey::TooDeep => self.too_deeply_nested(),
+        }
+    }
+}

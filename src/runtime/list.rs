@@ -1,0 +1,412 @@
+//! Lists, which keep ints, floats and bools unboxed until they are given something else.
+//!
+//! A short list's elements start out inside the object; a list that grows moves them to a buffer
+//! of its own.
+
+use std::alloc::{self, Layout};
+use std::cell::Cell;
+use std::mem::offset_of;
+use std::ops::Range;
+
+use super::{Gc, Header, Heap, Result, Tag, Tracer, Value, Vm};
+
+/// How many bytes a bulk operation handles between two looks at the interrupt flag.
+pub(super) const BYTES_PER_POLL: usize = 4 << 20;
+
+/// How a list's elements are laid out. The values are bit sets, and a list that has never had an
+/// element passes the test for every layout.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Storage {
+    Int = 1,
+    Float = 2,
+    Bool = 4,
+    Any = 8,
+    /// No elements and no capacity.
+    Empty = 15,
+}
+
+impl Storage {
+    #[inline(always)]
+    pub fn of(tag: Tag) -> Storage {
+        match tag {
+            Tag::Int => Storage::Int,
+            Tag::Float => Storage::Float,
+            Tag::Bool => Storage::Bool,
+            _ => Storage::Any,
+        }
+    }
+
+    #[inline(always)]
+    pub fn width(self) -> usize {
+        match self {
+            Storage::Bool | Storage::Empty => 1,
+            Storage::Int | Storage::Float => 8,
+            Storage::Any => 16,
+        }
+    }
+
+    /// The tightest storage that holds the elements of both.
+    #[inline(always)]
+    pub fn join(self, other: Storage) -> Storage {
+        match (self, other) {
+            (Storage::Empty, one) | (one, Storage::Empty) => one,
+            _ if self == other => self,
+            _ => Storage::Any,
+        }
+    }
+}
+
+#[repr(C)]
+pub struct List {
+    /// Its detail is the [`Storage`].
+    header: Header,
+    data: Cell<*mut u8>,
+    len: Cell<usize>,
+    capacity: Cell<usize>,
+}
+
+/// A list's elements as they are stored.
+pub enum Items<'a> {
+    Ints(&'a mut [i64]),
+    Floats(&'a mut [f64]),
+    Bools(&'a mut [bool]),
+    Values(&'a mut [Value]),
+}
+
+impl List {
+    pub const DATA_OFFSET: usize = offset_of!(List, data);
+    pub const LEN_OFFSET: usize = offset_of!(List, len);
+    pub const CAPACITY_OFFSET: usize = offset_of!(List, capacity);
+    pub const MAX_INLINE_BYTES: usize = 256;
+
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.len.get()
+    }
+
+    #[inline(always)]
+    pub fn storage(&self) -> Storage {
+        // SAFETY: a list's detail is only ever set to a storage.
+        unsafe { std::mem::transmute::<u32, Storage>(self.header.detail()) }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Option<Value> {
+        if index >= self.len() {
+            return None;
+        }
+        let (data, storage) = (self.data.get(), self.storage());
+        // SAFETY: the first `len` elements are initialised in the list's storage.
+        Some(unsafe {
+            if storage == Storage::Int {
+                Value::int(*data.cast::<i64>().add(index))
+            } else if storage == Storage::Any {
+                *data.cast::<Value>().add(index)
+            } else if storage == Storage::Float {
+                Value::float(*data.cast::<f64>().add(index))
+            } else {
+                Value::bool(*data.cast::<bool>().add(index))
+            }
+        })
+    }
+
+    /// Writes `value` if the storage can hold it.
+    ///
+    /// # Safety
+    /// `index` must be less than the capacity.
+    #[inline(always)]
+    unsafe fn write(&self, index: usize, value: Value) -> bool {
+        let (data, storage, tag) = (self.data.get(), self.storage(), value.tag());
+        // SAFETY: the caller keeps `index` within the buffer, whose layout is the storage's.
+        unsafe {
+            match (storage, tag) {
+                (Storage::Int, Tag::Int) | (Storage::Float, Tag::Float) => {
+                    *data.cast::<u64>().add(index) = value.bits();
+                }
+                (Storage::Any, _) => *data.cast::<Value>().add(index) = value,
+                (Storage::Bool, Tag::Bool) => *data.add(index) = value.bits() as u8,
+                _ => return false,
+            }
+        }
+        true
+    }
+
+    /// Stores an element, unless the index is out of range or the storage would have to change.
+    #[inline(always)]
+    pub fn try_set(&self, index: usize, value: Value) -> bool {
+        // SAFETY: the length never passes the capacity.
+        index < self.len() && unsafe { self.write(index, value) }
+    }
+
+    /// Appends, unless the list would have to grow or change its storage.
+    #[inline(always)]
+    pub fn try_push(&self, value: Value) -> bool {
+        let len = self.len();
+        // SAFETY: the index is checked against the capacity first.
+        let fits = len < self.capacity.get() && unsafe { self.write(len, value) };
+        self.len.set(len + usize::from(fits));
+        fits
+    }
+
+    pub fn truncate(&self, len: usize) {
+        self.len.set(self.len().min(len));
+    }
+
+    /// Takes out the element at `index`, if there is one.
+    pub fn remove(&self, index: usize) -> Option<Value> {
+        let removed = self.get(index)?;
+        let width = self.storage().width();
+        let len = self.len() - 1;
+        // SAFETY: `index..=len` are initialised elements.
+        unsafe {
+            let gap = self.data.get().add(index * width);
+            gap.copy_from(gap.add(width), (len - index) * width);
+        }
+        self.len.set(len);
+        Some(removed)
+    }
+
+    /// Lends the elements. Borrowing the heap keeps the list from being resized meanwhile.
+    pub fn items<'a>(&'a self, _heap: &'a mut Heap) -> Items<'a> {
+        let (data, len) = (self.data.get(), self.len());
+        // SAFETY: the first `len` elements are initialised in the list's storage, and the
+        // exclusive borrow of the heap rules out a second loan.
+        unsafe {
+            use std::slice::from_raw_parts_mut as slice;
+            match self.storage() {
+                Storage::Int => Items::Ints(slice(data.cast(), len)),
+                Storage::Float => Items::Floats(slice(data.cast(), len)),
+                Storage::Bool => Items::Bools(slice(data.cast(), len)),
+                Storage::Any | Storage::Empty => Items::Values(slice(data.cast(), len)),
+            }
+        }
+    }
+
+    pub(super) fn trace(&self, tracer: &mut Tracer) {
+        if self.storage() == Storage::Any {
+            tracer.visit_all((0..self.len()).filter_map(|index| self.get(index)));
+        }
+    }
+
+    pub(super) fn owned_bytes(&self) -> usize {
+        match self.header.has(Header::OWNER) {
+            true => self.capacity.get() * self.storage().width(),
+            false => 0,
+        }
+    }
+
+    /// Frees the list's own buffer, if it has one.
+    ///
+    /// # Safety
+    /// The elements must not be used again.
+    pub(super) unsafe fn release(&self) {
+        if let size @ 1.. = self.owned_bytes() {
+            // SAFETY: `Gc::<List>::reallocate` allocated the buffer with this layout.
+            unsafe { alloc::dealloc(self.data.get(), Layout::from_size_align_unchecked(size, 8)) };
+        }
+    }
+}
+
+impl Gc<List> {
+    /// The elements by index against the current length, so the list may change meanwhile.
+    pub fn iter(self) -> impl Iterator<Item = Value> {
+        (0..).map_while(move |index| self.get(index))
+    }
+
+    /// Stores an element; does nothing if the index is out of range.
+    pub fn set(self, vm: &mut Vm, index: usize, value: Value) -> Result<()> {
+        if !self.try_set(index, value) && index < self.len() {
+            self.reallocate(vm, Storage::Any, self.len())?;
+            self.try_set(index, value);
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub fn push(self, vm: &mut Vm, value: Value) -> Result<()> {
+        match self.try_push(value) {
+            true => Ok(()),
+            false => self.grow_and_push(vm, value),
+        }
+    }
+
+    #[cold]
+    fn grow_and_push(self, vm: &mut Vm, value: Value) -> Result<()> {
+        self.reserve(vm, Storage::of(value.tag()), 1)?;
+        self.try_push(value);
+        Ok(())
+    }
+
+    /// Inserts before `index`, or at the end if that is past it.
+    pub fn insert(self, vm: &mut Vm, index: usize, value: Value) -> Result<()> {
+        let moved = self.len().saturating_sub(index);
+        self.push(vm, value)?;
+        if moved > 0 {
+            let width = self.storage().width();
+            // SAFETY: `index..=index + moved` are initialised elements.
+            unsafe {
+                let gap = self.data.get().add(index * width);
+                gap.add(width).copy_from(gap, moved * width);
+            }
+            self.try_set(index, value);
+        }
+        Ok(())
+    }
+
+    /// Appends the part of `source` that lies in `range`. `source` may be this list.
+    pub fn extend_from(self, vm: &mut Vm, source: Gc<List>, range: Range<usize>) -> Result<()> {
+        let mut range = range.start..range.end.min(source.len());
+        if range.is_empty() {
+            return Ok(());
+        }
+        self.reserve(vm, source.storage(), range.len())?;
+        let width = self.storage().width();
+        while !range.is_empty() {
+            let count = range.len().min(BYTES_PER_POLL / size_of::<Value>());
+            if self.storage() == source.storage() {
+                // SAFETY: the source range is initialised, and the reserved room lies past it.
+                unsafe {
+                    let from = source.data.get().add(range.start * width);
+                    let to = self.data.get().add(self.len() * width);
+                    to.copy_from_nonoverlapping(from, count * width);
+                }
+                self.len.set(self.len() + count);
+            } else {
+                let part = range.start..range.start + count;
+                for value in part.filter_map(|index| source.get(index)) {
+                    self.try_push(value);
+                }
+            }
+            range.start += count;
+            vm.check_interrupt()?;
+        }
+        Ok(())
+    }
+
+    /// Makes room for `extra` more elements of this storage.
+    pub fn reserve(self, vm: &mut Vm, storage: Storage, extra: usize) -> Result<()> {
+        let storage = match self.len() {
+            0 if self.storage() != Storage::Any && storage != Storage::Empty => storage,
+            _ => self.storage().join(storage),
+        };
+        let needed = self.len().saturating_add(extra);
+        if extra == 0 || (storage == self.storage() && needed <= self.capacity.get()) {
+            return Ok(());
+        }
+        let storage = match storage {
+            Storage::Empty => Storage::Any,
+            chosen => chosen,
+        };
+        let doubled = (2 * self.len()).max(4);
+        let is_roomy = vm.heap.has_room_for(2 * doubled * storage.width());
+        let ample = if is_roomy { doubled } else { doubled / 16 * 9 };
+        self.reallocate(vm, storage, needed.max(ample))
+    }
+
+    /// Moves the elements to a buffer with this capacity, which is at least 1 and the length.
+    fn reallocate(self, vm: &mut Vm, storage: Storage, capacity: usize) -> Result<()> {
+        let size = capacity.saturating_mul(storage.width());
+        let old_size = self.owned_bytes();
+        let keeps_storage = storage == self.storage();
+        let added = size.saturating_sub(if keeps_storage { old_size } else { 0 });
+        vm.check_room(added)?;
+        let layout = Layout::from_size_align(size, 8).map_err(|_| vm.out_of_memory())?;
+        let resizes = keeps_storage && old_size > 0;
+        // SAFETY: the size is not zero, and an owned buffer was allocated with the old layout.
+        let data = unsafe {
+            match resizes {
+                true => {
+                    let old_layout = Layout::from_size_align_unchecked(old_size, 8);
+                    alloc::realloc(self.data.get(), old_layout, size)
+                }
+                false => alloc::alloc(layout),
+            }
+        };
+        if data.is_null() {
+            return Err(vm.out_of_memory());
+        }
+        // SAFETY: the new buffer holds `len` elements. A list with elements changes its storage
+        // only to `Any`. The old buffer is released after its last use.
+        unsafe {
+            if !keeps_storage {
+                for (index, value) in self.iter().enumerate() {
+                    data.cast::<Value>().add(index).write(value);
+                }
+                self.release();
+            } else if !resizes {
+                data.copy_from_nonoverlapping(self.data.get(), self.len() * storage.width());
+            }
+        }
+        self.data.set(data);
+        self.capacity.set(capacity);
+        self.header.set_detail(storage as u32);
+        if !self.header.has(Header::OWNER) {
+            vm.heap.add_owner(self);
+        }
+        vm.heap.account(added);
+        Ok(())
+    }
+}
+
+impl Vm {
+    pub fn new_list(&mut self) -> Gc<List> {
+        self.inline_list(Storage::Empty, 0)
+    }
+
+    #[inline(always)]
+    fn inline_list(&mut self, storage: Storage, capacity: usize) -> Gc<List> {
+        let bytes = capacity * storage.width();
+        let list = (self.heap).allocate(Tag::List, storage as u32, bytes, |header| List {
+            header,
+            data: Cell::new(std::ptr::null_mut()),
+            len: Cell::new(0),
+            capacity: Cell::new(capacity),
+        });
+        list.data.set(list.tail());
+        list
+    }
+
+    /// An empty list with room for `capacity` elements of this storage.
+    #[inline]
+    pub fn list_with_capacity(&mut self, storage: Storage, capacity: usize) -> Result<Gc<List>> {
+        if capacity == 0 || storage == Storage::Empty {
+            return Ok(self.new_list());
+        }
+        if capacity <= List::MAX_INLINE_BYTES / storage.width() {
+            return Ok(self.inline_list(storage, capacity));
+        }
+        let list = self.new_list();
+        list.reallocate(self, storage, capacity)?;
+        Ok(list)
+    }
+
+    /// A list of these elements, in the tightest storage.
+    #[inline]
+    pub fn list_of(&mut self, values: &[Value]) -> Result<Gc<List>> {
+        let storages = values.iter().map(|value| Storage::of(value.tag()));
+        let storage = storages.fold(Storage::Empty, Storage::join);
+        let list = self.list_with_capacity(storage, values.len())?;
+        for &value in values {
+            list.try_push(value);
+        }
+        Ok(list)
+    }
+
+    /// A new list with the part of `source` that lies in `range`.
+    pub fn list_slice(&mut self, source: Gc<List>, range: Range<usize>) -> Result<Gc<List>> {
+        let list = self.list_with_capacity(source.storage(), range.len())?;
+        list.extend_from(self, source, range)?;
+        Ok(list)
+    }
+
+    pub(super) fn list_repeat(&mut self, source: Gc<List>, times: usize) -> Result<Gc<List>> {
+        let len = source.len().saturating_mul(times);
+        let list = self.list_with_capacity(source.storage(), len)?;
+        list.extend_from(self, source, 0..len)?;
+        while list.len() < len {
+            list.extend_from(self, list, 0..len - list.len())?;
+        }
+        Ok(list)
+    }
+}

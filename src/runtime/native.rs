@@ -1,0 +1,245 @@
+//! How functions and types written in Rust are declared, and the table that names them.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use super::{Result, Tag, Type, Value, Vm};
+use crate::tree::{Library, LibraryItem};
+
+/// A built-in function or method. A method's receiver is its first argument.
+///
+/// The arguments are rooted and their count has been checked. An optional one that was left out
+/// is missing from the end, or undefined if a later one was given by keyword.
+pub struct Native {
+    /// As the manual shows it. `a` is required, `a?` and `a = 1` are optional and may be given by
+    /// keyword, `[a]` is optional and positional only, `*a` is any number more.
+    pub signature: &'static str,
+    pub doc: &'static str,
+    pub run: fn(&mut Vm, &[Value]) -> Result<Value>,
+    pub name: &'static str,
+    pub min_args: usize,
+    pub max_args: usize,
+}
+
+impl Native {
+    pub const fn new(
+        signature: &'static str,
+        doc: &'static str,
+        run: fn(&mut Vm, &[Value]) -> Result<Value>,
+    ) -> Native {
+        let bytes = signature.as_bytes();
+        let mut at = 0;
+        while bytes[at] != b'(' {
+            at += 1;
+        }
+        let (name, _) = signature.split_at(at);
+        let (mut min_args, mut max_args, mut is_optional) = (0, 0usize, false);
+        while at + 1 < bytes.len() && bytes[at] != b')' {
+            at += 1;
+            match bytes[at] {
+                b'?' | b'=' | b'[' => is_optional = true,
+                b'*' => (is_optional, max_args) = (true, usize::MAX),
+                b',' | b')' if bytes[at - 1] != b'(' => {
+                    min_args += if is_optional { 0 } else { 1 };
+                    max_args = max_args.saturating_add(1);
+                }
+                _ => {}
+            }
+        }
+        Native {
+            signature,
+            doc,
+            run,
+            name,
+            min_args,
+            max_args,
+        }
+    }
+
+    /// The position of the optional parameter that a call may name.
+    pub(super) fn keyword_position(&self, keyword: &str) -> Option<usize> {
+        let parameters = &self.signature[self.name.len() + 1..];
+        parameters.split(", ").position(|parameter| {
+            let rest = parameter.strip_prefix(keyword).unwrap_or("");
+            rest.starts_with('?') || rest.starts_with(" =")
+        })
+    }
+}
+
+/// A type of [`Foreign`](super::Foreign) objects. Operators look for their `op_…` methods here.
+pub struct NativeType {
+    pub name: &'static str,
+    pub doc: &'static str,
+    /// What calling the type runs.
+    pub constructor: Option<Native>,
+    pub methods: &'static [Native],
+}
+
+pub struct NativeConstant {
+    pub name: &'static str,
+    pub doc: &'static str,
+    pub value: Value,
+}
+
+/// A module under `std`.
+pub struct NativeModule {
+    pub name: &'static str,
+    pub doc: &'static str,
+    pub functions: &'static [&'static [Native]],
+    pub constants: &'static [NativeConstant],
+    pub types: &'static [&'static NativeType],
+}
+
+/// Everything that the library declares.
+pub struct Catalog {
+    pub globals: &'static [&'static [Native]],
+    /// The methods of ints, floats, strings, lists, dicts and ranges.
+    pub methods: fn(Tag) -> &'static [&'static [Native]],
+    pub modules: &'static [&'static NativeModule],
+    /// Every native type, whether or not a module exports it. Their names differ.
+    pub types: &'static [&'static NativeType],
+}
+
+impl Catalog {
+    pub fn method(&self, receiver: Tag, name: &str) -> Option<&'static Native> {
+        natives((self.methods)(receiver)).find(|method| method.name == name)
+    }
+
+    pub(super) fn type_of(&self, native: &NativeType) -> Type {
+        let is_it = |known: &&NativeType| known.name == native.name;
+        let index = self.types.iter().position(is_it);
+        Type::foreign(index.expect("every native type is listed in the catalog"))
+    }
+
+    pub(super) fn module_items(&self, index: usize) -> impl Iterator<Item = (&'static str, Value)> {
+        let module = self.modules[index];
+        let functions = natives(module.functions).map(|native| (native.name, native.into()));
+        let constants = module.constants.iter().map(|item| (item.name, item.value));
+        let types = (module.types.iter()).map(|&kind| (kind.name, self.type_of(kind).into()));
+        functions.chain(constants).chain(types)
+    }
+}
+
+pub(super) fn natives(groups: &'static [&[Native]]) -> impl Iterator<Item = &'static Native> {
+    groups.iter().copied().flatten()
+}
+
+/// A function of the embedding program. It checks its own arguments, which are rooted.
+pub struct HostFunction {
+    pub name: String,
+    pub run: Box<HostBody>,
+}
+
+type HostBody = dyn Fn(&mut Vm, &[Value]) -> Result<Value>;
+
+/// A field of a host type, as built-in or host functions that take the object first.
+pub struct HostField {
+    pub name: String,
+    pub get: Value,
+    pub set: Option<Value>,
+}
+
+/// A native or host type as one engine knows it. Its values are built-in or host functions.
+#[derive(Default)]
+pub struct ForeignType {
+    pub name: Cow<'static, str>,
+    pub constructor: Option<Value>,
+    pub methods: Vec<(Cow<'static, str>, Value)>,
+    pub fields: Vec<HostField>,
+}
+
+impl ForeignType {
+    pub(super) fn of(native: &'static NativeType) -> ForeignType {
+        let entry = |method: &'static Native| (method.name.into(), method.into());
+        ForeignType {
+            name: native.name.into(),
+            constructor: native.constructor.as_ref().map(Value::from),
+            methods: native.methods.iter().map(entry).collect(),
+            fields: Vec::new(),
+        }
+    }
+
+    pub(super) fn method(&self, name: &str) -> Option<Value> {
+        let found = self.methods.iter().find(|(known, _)| known == name);
+        found.map(|&(_, method)| method)
+    }
+
+    pub(super) fn field(&self, name: &str) -> Option<&HostField> {
+        self.fields.iter().find(|field| field.name == name)
+    }
+}
+
+/// The built-ins that scripts have named, numbered as they are asked for.
+pub(super) struct Builtins {
+    pub catalog: &'static Catalog,
+    pub args: Value,
+    pub items: RefCell<Vec<Value>>,
+}
+
+impl Builtins {
+    fn number(&self, value: Value) -> LibraryItem {
+        let mut items = self.items.borrow_mut();
+        let known = items.iter().position(|item| item.is_identical(value));
+        LibraryItem(known.unwrap_or_else(|| {
+            items.push(value);
+            items.len() - 1
+        }) as u32)
+    }
+}
+
+impl Library for Builtins {
+    fn global(&self, name: &str) -> Option<LibraryItem> {
+        let function = natives(self.catalog.globals).find(|native| native.name == name);
+        let value = (function.map(Value::from))
+            .or_else(|| Type::named(name).map(Value::from))
+            .or((name == "args").then_some(self.args));
+        value.map(|value| self.number(value))
+    }
+
+    fn global_names(&self) -> Vec<&'static str> {
+        let functions = natives(self.catalog.globals).map(|native| native.name);
+        functions.chain(Type::names()).chain(["args"]).collect()
+    }
+
+    fn module(&self, name: &str) -> Option<(LibraryItem, Vec<(&'static str, LibraryItem)>)> {
+        let index = (self.catalog.modules.iter()).position(|module| module.name == name)?;
+        let items = self.catalog.module_items(index);
+        let items = items.map(|(name, value)| (name, self.number(value)));
+        let module = self.number(Value::numbered(Tag::StdModule, index));
+        Some((module, items.collect()))
+    }
+
+    fn module_names(&self) -> Vec<&'static str> {
+        (self.catalog.modules.iter().map(|module| module.name)).collect()
+    }
+
+    fn is_type(&self, item: LibraryItem) -> bool {
+        self.items.borrow()[item.index()].is_type()
+    }
+}
+
+impl Vm {
+    pub fn catalog(&self) -> &'static Catalog {
+        self.builtins.catalog
+    }
+
+    pub fn native_type(&self, native: &NativeType) -> Type {
+        self.catalog().type_of(native)
+    }
+
+    /// The names of the built-ins that are in scope everywhere.
+    pub fn builtin_names(&self) -> Vec<&'static str> {
+        self.builtins.global_names()
+    }
+
+    pub fn add_type(&mut self, kind: ForeignType) -> Type {
+        self.foreign_types.push(kind);
+        Type::foreign(self.foreign_types.len() - 1)
+    }
+
+    pub fn add_host_function(&mut self, function: HostFunction) -> Value {
+        self.host_functions.push(Rc::new(function));
+        Value::numbered(Tag::Host, self.host_functions.len() - 1)
+    }
+}

@@ -1,0 +1,68 @@
+//! A script function at run time: its tree, its frame's shape, and how to run it.
+
+use std::any::{Any, TypeId};
+use std::cell::{Cell, OnceCell};
+use std::rc::Rc;
+
+use super::{Frame, Result, Value, Vm};
+use crate::tree::{Function, FunctionId, FunctionKind, ParamKind, StmtKind};
+
+/// Runs a routine in a frame that [`Vm::enter`] has made ready.
+pub type Entry = fn(&mut Vm, &Routine, Frame) -> Result<Value>;
+
+pub struct Routine {
+    /// The interpreter, until compiled code takes its place.
+    pub entry: Cell<Entry>,
+    /// Where compiled callers go, or 0 while they must go through `entry`.
+    pub machine_code: Cell<usize>,
+    /// The count of positional arguments, `self` included, that need no binding: they are the
+    /// parameters as they stand. No count is if there are parameters of other kinds.
+    pub arity: usize,
+    /// The slots, and the room after them for a callee and its arguments.
+    pub frame_size: usize,
+    /// The closure, `self` and the parameters.
+    pub parameter_slots: usize,
+    pub capture_count: usize,
+    pub id: FunctionId,
+    pub function: Rc<Function>,
+    /// The interpreter's form of the body.
+    pub body: Attachment,
+}
+
+impl Routine {
+    pub(super) fn new(id: FunctionId, function: Rc<Function>, entry: Entry) -> Routine {
+        let parameters = function.params.len() + usize::from(function.kind == FunctionKind::Method);
+        let is_plain = (function.params.iter()).all(|param| param.kind == ParamKind::Positional);
+        let outgoing = function.statements.iter().map(|stmt| match &stmt.kind {
+            // The callee and a receiver come before the arguments.
+            StmtKind::Call(call) => 2 + call.args.len(),
+            _ => 0,
+        });
+        Routine {
+            entry: Cell::new(entry),
+            machine_code: Cell::new(0),
+            arity: if is_plain { parameters } else { usize::MAX },
+            frame_size: function.slot_count as usize + outgoing.max().unwrap_or(0),
+            parameter_slots: 1 + parameters,
+            capture_count: function.capture_count as usize,
+            id,
+            function,
+            body: Attachment::default(),
+        }
+    }
+}
+
+/// Data that a later layer hangs on a routine, and finds again without a virtual call.
+#[derive(Default)]
+pub struct Attachment(OnceCell<(TypeId, Box<dyn Any>)>);
+
+impl Attachment {
+    /// Panics if an earlier call attached another type.
+    #[inline(always)]
+    pub fn get_or_init<T: Any>(&self, make: impl FnOnce() -> T) -> &T {
+        let (id, data) = (self.0).get_or_init(|| (TypeId::of::<T>(), Box::new(make())));
+        assert!(*id == TypeId::of::<T>());
+        // SAFETY: the box holds the type whose id was stored with it.
+        unsafe { &*std::ptr::from_ref::<dyn Any>(&**data).cast::<T>() }
+    }
+}

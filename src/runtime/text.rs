@@ -1,0 +1,270 @@
+//! Values as text: what `str`, `print` and interpolation write.
+
+use std::fmt::Write;
+
+use super::{Header, Operator, Range, Result, Tag, Value, View, Vm, raise};
+
+/// How much of a string an error message quotes.
+const BRIEF_CHARS: usize = 60;
+const MAX_SPARE_BYTES: usize = 64 * 1024;
+
+impl Vm {
+    /// Lends an empty string whose memory is reused from one call to the next.
+    #[inline]
+    pub fn with_text<T>(&mut self, body: impl FnOnce(&mut Vm, &mut String) -> T) -> T {
+        let mut text = std::mem::take(&mut self.spare_text);
+        let result = body(self, &mut text);
+        if text.capacity() <= MAX_SPARE_BYTES {
+            text.clear();
+            self.spare_text = text;
+        }
+        result
+    }
+
+    /// The string value that `write` fills.
+    #[inline]
+    pub fn build_string(
+        &mut self,
+        write: impl FnOnce(&mut Vm, &mut String) -> Result<()>,
+    ) -> Result<Value> {
+        self.with_text(|vm, text| write(vm, text).and_then(|()| vm.string(text)))
+    }
+}
+
+/// Appends to text that a script can make as long as it likes, within the memory limit.
+#[inline]
+pub fn push(vm: &mut Vm, out: &mut String, text: &str) -> Result<()> {
+    if out.capacity() - out.len() < text.len() {
+        vm.check_room(out.len() + text.len())?;
+        vm.check_interrupt()?;
+        out.try_reserve(text.len())
+            .map_err(|_| vm.out_of_memory())?;
+    }
+    out.push_str(text);
+    Ok(())
+}
+
+/// The meaning of `str(value)`.
+pub fn to_str(vm: &mut Vm, value: Value) -> Result<Value> {
+    match value.tag() {
+        Tag::Str => Ok(value),
+        _ => vm.build_string(|vm, out| write(vm, out, value)),
+    }
+}
+
+/// Appends `str(value)`. It roots the value itself.
+#[inline]
+pub fn write(vm: &mut Vm, out: &mut String, value: Value) -> Result<()> {
+    match value.view() {
+        View::Str(string) => push(vm, out, string.text()),
+        View::Int(int) => push(vm, out, itoa::Buffer::new().format(int)),
+        _ => write_quoted(vm, out, value),
+    }
+}
+
+/// Appends a value as it appears inside a container. It roots the value itself.
+pub fn write_quoted(vm: &mut Vm, out: &mut String, value: Value) -> Result<()> {
+    if let Some(result) = vm.call_operator(Operator::Str, value, &[]) {
+        let text = result?;
+        return match text.as_str() {
+            Some(text) => push(vm, out, text.text()),
+            None => raise!(
+                vm,
+                Type,
+                "`op_str` must return a string, not {}",
+                vm.describe(text)
+            ),
+        };
+    }
+    match value.view() {
+        View::Str(string) => {
+            vm.check_room(out.len() + string.text().len())?;
+            quote(out, string.text());
+            Ok(())
+        }
+        View::List(list) => enclose(vm, out, value, ["[", "]"], list.iter(), write_quoted),
+        View::Dict(dict) => enclose(vm, out, value, ["{", "}"], dict.iter(), write_entry),
+        View::Instance(instance) => {
+            out.push_str(vm.type_name(value));
+            let fields = instance.class.layout().fields.iter().zip(instance.fields());
+            enclose(
+                vm,
+                out,
+                value,
+                ["(", ")"],
+                fields,
+                |vm, out, (field, cell)| {
+                    out.extend([vm.name(field.name), ": "]);
+                    write_quoted(vm, out, cell.get())
+                },
+            )
+        }
+        View::Variant(variant) => {
+            out.extend([
+                vm.type_name(value),
+                ".",
+                vm.name(vm.variant(variant.id()).name),
+            ]);
+            match variant.payload() {
+                [] => Ok(()),
+                parts => enclose(
+                    vm,
+                    out,
+                    value,
+                    ["(", ")"],
+                    parts.iter().copied(),
+                    write_quoted,
+                ),
+            }
+        }
+        View::Error(error) => {
+            out.extend([error.kind.name(), ": "]);
+            push(vm, out, error.message.text())
+        }
+        _ => {
+            write_leaf(vm, out, value);
+            Ok(())
+        }
+    }
+}
+
+fn write_entry(vm: &mut Vm, out: &mut String, (key, value): (Value, Value)) -> Result<()> {
+    match key.as_str() {
+        Some(name) if is_ascii_name(name.text()) => push(vm, out, name.text())?,
+        _ => write_quoted(vm, out, key)?,
+    }
+    out.push_str(": ");
+    write_quoted(vm, out, value)
+}
+
+fn is_ascii_name(text: &str) -> bool {
+    let is_letter = |character: char| character.is_ascii_alphabetic() || character == '_';
+    text.starts_with(is_letter) && text.chars().all(|it| is_letter(it) || it.is_ascii_digit())
+}
+
+/// Writes a container's parts between brackets, or `...` if it is met inside itself.
+fn enclose<T>(
+    vm: &mut Vm,
+    out: &mut String,
+    container: Value,
+    [open, close]: [&str; 2],
+    parts: impl Iterator<Item = T>,
+    write_part: impl Fn(&mut Vm, &mut String, T) -> Result<()>,
+) -> Result<()> {
+    // An enum value cannot change, so any cycle through one also passes a mutable container.
+    let header = container
+        .header()
+        .filter(|_| container.tag() != Tag::Variant);
+    out.push_str(open);
+    if header.is_some_and(|header| header.has(Header::VISITING)) {
+        out.extend(["...", close]);
+        return Ok(());
+    }
+    header.inspect(|header| header.set(Header::VISITING, true));
+    let written = vm.with_roots(|vm| {
+        vm.root(container);
+        vm.nested(|vm| {
+            parts.enumerate().try_for_each(|(index, part)| {
+                out.push_str(if index > 0 { ", " } else { "" });
+                vm.check_room(out.capacity())?;
+                vm.check_interrupt()?;
+                write_part(vm, out, part)
+            })
+        })
+    });
+    header.inspect(|header| header.set(Header::VISITING, false));
+    out.push_str(close);
+    written
+}
+
+fn quote(out: &mut String, text: &str) {
+    out.push('"');
+    for character in text.chars() {
+        match character {
+            '\n' => out.push_str("\\n"),
+            '\r' => out.push_str("\\r"),
+            '\t' => out.push_str("\\t"),
+            '\\' | '"' => out.extend(['\\', character]),
+            _ => out.push(character),
+        }
+    }
+    out.push('"');
+}
+
+pub fn write_float(out: &mut String, float: f64) {
+    match float {
+        f64::INFINITY => out.push_str("Infinity"),
+        f64::NEG_INFINITY => out.push_str("-Infinity"),
+        // Writing to a string cannot fail.
+        _ => _ = write!(out, "{float:?}"),
+    }
+}
+
+fn range_text(range: &Range) -> String {
+    let (start, end) = (range.start, range.end);
+    match (range.step, range.inclusive) {
+        (1, false) => format!("{start}..{end}"),
+        (1, true) => format!("{start}..={end}"),
+        (step, _) => format!("range({start}, {end}, {step})"),
+    }
+}
+
+/// Writes a value that has no parts; of any other, only its type.
+fn write_leaf(vm: &Vm, out: &mut String, value: Value) {
+    match value.view() {
+        View::Null | View::Unit | View::Undefined => out.push_str(value.tag().name()),
+        View::Bool(truth) => out.push_str(if truth { "true" } else { "false" }),
+        View::Int(int) => out.push_str(itoa::Buffer::new().format(int)),
+        View::Float(float) => write_float(out, float),
+        View::Range(range) => out.push_str(&range_text(&range)),
+        View::Bound(bound) => write_leaf(vm, out, bound.method),
+        View::Native(native) => out.extend(["<fn ", native.name, ">"]),
+        View::Host(index) => out.extend(["<fn ", &vm.host_functions[index].name, ">"]),
+        View::Constructor(id) => out.extend(["<fn ", vm.name(vm.variant(id).name), ">"]),
+        View::Closure(closure) => match closure.routine().function.name {
+            Some(name) => out.extend(["<fn ", vm.name(name), ">"]),
+            None => out.push_str("<fn>"),
+        },
+        View::Module(index) => {
+            out.extend(["<module ", vm.name(vm.program().modules[index].name), ">"]);
+        }
+        View::StdModule(index) => out.extend(["<module ", vm.catalog().modules[index].name, ">"]),
+        _ if value.is_type() => out.extend(["<type ", vm.name_of_type(value), ">"]),
+        _ => out.extend(["<", vm.type_name(value), ">"]),
+    }
+}
+
+/// A short description for an error message. It runs no script code.
+pub fn brief(vm: &Vm, value: Value) -> String {
+    let mut out = String::new();
+    match value.view() {
+        View::Str(string) => {
+            quote(
+                &mut out,
+                &string.text().chars().take(BRIEF_CHARS).collect::<String>(),
+            );
+            out.push_str(if string.len() > BRIEF_CHARS {
+                "..."
+            } else {
+                ""
+            });
+        }
+        View::List(list) => out = format!("a list of length {}", list.len()),
+        View::Variant(variant) => {
+            let payload = if variant.payload().is_empty() {
+                ""
+            } else {
+                "(...)"
+            };
+            out.extend([
+                vm.type_name(value),
+                ".",
+                vm.name(vm.variant(variant.id()).name),
+                payload,
+            ]);
+        }
+        View::Dict(_) | View::Instance(_) | View::Error(_) => out = vm.describe(value),
+        _ => write_leaf(vm, &mut out, value),
+    }
+    out
+}

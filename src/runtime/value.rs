@@ -1,0 +1,287 @@
+//! The 16-byte value: a tag and a payload.
+//!
+//! Both halves are whole words, so a value (and a `Result` of one) travels in two registers, and
+//! zeroed memory reads as null.
+
+use super::{
+    Bound, Class, Closure, Dict, ErrorObject, ForeignBox, Gc, Header, Instance, List, Native,
+    Range, Str, Type, VarCell, Variant, VariantId,
+};
+use crate::tree::EnumId;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(u64)]
+pub enum Tag {
+    Null,
+    Unit,
+    Bool,
+    Int,
+    Float,
+    /// A variable before its declaration has run, or an argument left out. Scripts never hold it.
+    Undefined,
+    Native,
+    /// A function of the embedding program.
+    Host,
+    /// A variant with a payload, named but not yet called.
+    Constructor,
+    /// A built-in or host type.
+    Type,
+    Enum,
+    Module,
+    StdModule,
+    // From here on the payload points to a heap object.
+    Str,
+    List,
+    Dict,
+    Range,
+    Closure,
+    Bound,
+    Instance,
+    Variant,
+    Class,
+    Error,
+    /// The box of a captured variable. Scripts never hold it.
+    Cell,
+    /// An object that the library or the embedding program defines in Rust.
+    Foreign,
+}
+
+impl Tag {
+    const COUNT: u64 = Tag::Foreign as u64 + 1;
+
+    #[inline(always)]
+    pub fn from_number(number: u64) -> Option<Tag> {
+        // SAFETY: the discriminants are exactly `0..COUNT`.
+        (number < Self::COUNT).then(|| unsafe { std::mem::transmute::<u64, Tag>(number) })
+    }
+
+    #[inline(always)]
+    pub fn is_heap(self) -> bool {
+        self >= Tag::Str
+    }
+
+    /// This tag as a member of a bit set.
+    #[inline(always)]
+    pub const fn bit(self) -> u32 {
+        1 << self as u32
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct Value {
+    tag: Tag,
+    bits: u64,
+}
+
+/// Declares [`View`], and each heap type's conversions to and from a [`Value`].
+macro_rules! heap_values {
+    ($($tag:ident($object:ty) $accessor:ident,)*) => {
+        /// A value taken apart for `match`.
+        #[derive(Clone, Copy)]
+        pub enum View {
+            Null,
+            Unit,
+            Bool(bool),
+            Int(i64),
+            Float(f64),
+            Undefined,
+            Native(&'static Native),
+            Host(usize),
+            Constructor(VariantId),
+            Type(Type),
+            Enum(EnumId),
+            Module(usize),
+            StdModule(usize),
+            $($tag(Gc<$object>),)*
+        }
+
+        impl Value {
+            #[inline(always)]
+            pub fn view(self) -> View {
+                let bits = self.bits;
+                match self.tag {
+                    Tag::Null => View::Null,
+                    Tag::Unit => View::Unit,
+                    Tag::Bool => View::Bool(bits != 0),
+                    Tag::Int => View::Int(bits as i64),
+                    Tag::Float => View::Float(f64::from_bits(bits)),
+                    Tag::Undefined => View::Undefined,
+                    // SAFETY: this tag is only ever given to a `&'static Native`.
+                    Tag::Native => View::Native(unsafe { &*(bits as *const Native) }),
+                    Tag::Host => View::Host(bits as usize),
+                    Tag::Constructor => View::Constructor(VariantId(bits as u32)),
+                    Tag::Type => View::Type(Type(bits as u32)),
+                    Tag::Enum => View::Enum(EnumId(bits as u32)),
+                    Tag::Module => View::Module(bits as usize),
+                    Tag::StdModule => View::StdModule(bits as usize),
+                    // SAFETY: a heap tag is only ever given to an object of its type.
+                    $(Tag::$tag => View::$tag(unsafe { Gc::from_address(bits as usize) }),)*
+                }
+            }
+
+            $(
+                #[inline(always)]
+                pub fn $accessor(self) -> Option<Gc<$object>> {
+                    // SAFETY: a heap tag is only ever given to an object of its type.
+                    (self.tag == Tag::$tag).then(|| unsafe { Gc::from_address(self.bits as usize) })
+                }
+            )*
+        }
+
+        $(
+            impl From<Gc<$object>> for Value {
+                #[inline(always)]
+                fn from(object: Gc<$object>) -> Value {
+                    Value::new(Tag::$tag, object.address() as u64)
+                }
+            }
+        )*
+    };
+}
+
+heap_values! {
+    Str(Str) as_str,
+    List(List) as_list,
+    Dict(Dict) as_dict,
+    Range(Range) as_range,
+    Closure(Closure) as_closure,
+    Bound(Bound) as_bound,
+    Instance(Instance) as_instance,
+    Variant(Variant) as_variant,
+    Class(Class) as_class,
+    Error(ErrorObject) as_error,
+    Cell(VarCell) as_cell,
+    Foreign(ForeignBox) as_foreign,
+}
+
+impl Value {
+    pub const NULL: Value = Value::new(Tag::Null, 0);
+    pub const UNIT: Value = Value::new(Tag::Unit, 0);
+    pub const UNDEFINED: Value = Value::new(Tag::Undefined, 0);
+
+    #[inline(always)]
+    const fn new(tag: Tag, bits: u64) -> Value {
+        Value { tag, bits }
+    }
+
+    /// Puts a value together again from its halves.
+    ///
+    /// # Safety
+    /// They must be the [`Value::tag`] and [`Value::bits`] of a live value.
+    #[inline(always)]
+    pub unsafe fn from_parts(tag: u64, bits: u64) -> Value {
+        debug_assert!(tag < Tag::COUNT);
+        // SAFETY: the caller took the number from a tag.
+        Value::new(unsafe { Tag::from_number(tag).unwrap_unchecked() }, bits)
+    }
+
+    #[inline(always)]
+    pub const fn int(int: i64) -> Value {
+        Value::new(Tag::Int, int as u64)
+    }
+
+    #[inline(always)]
+    pub const fn float(float: f64) -> Value {
+        Value::new(Tag::Float, float.to_bits())
+    }
+
+    #[inline(always)]
+    pub const fn bool(truth: bool) -> Value {
+        Value::new(Tag::Bool, truth as u64)
+    }
+
+    /// A value that is an index into one of the engine's tables.
+    pub(super) fn numbered(tag: Tag, index: usize) -> Value {
+        assert!(tag >= Tag::Host && !tag.is_heap());
+        Value::new(tag, index as u64)
+    }
+
+    #[inline(always)]
+    pub fn tag(self) -> Tag {
+        self.tag
+    }
+
+    /// The payload: 0 for null, unit and undefined, and 0 or 1 for a bool.
+    #[inline(always)]
+    pub fn bits(self) -> u64 {
+        self.bits
+    }
+
+    #[inline(always)]
+    pub fn as_int(self) -> Option<i64> {
+        (self.tag == Tag::Int).then_some(self.bits as i64)
+    }
+
+    #[inline(always)]
+    pub fn as_float(self) -> Option<f64> {
+        (self.tag == Tag::Float).then_some(f64::from_bits(self.bits))
+    }
+
+    /// A float, or an int converted to one.
+    #[inline(always)]
+    pub fn as_number(self) -> Option<f64> {
+        self.as_float().or(self.as_int().map(|int| int as f64))
+    }
+
+    #[inline(always)]
+    pub fn as_bool(self) -> Option<bool> {
+        (self.tag == Tag::Bool).then_some(self.bits != 0)
+    }
+
+    #[inline(always)]
+    pub fn is_undefined(self) -> bool {
+        self.tag == Tag::Undefined
+    }
+
+    #[inline(always)]
+    pub fn is_identical(self, other: Value) -> bool {
+        self.tag == other.tag && self.bits == other.bits
+    }
+
+    #[inline(always)]
+    pub(super) fn header(self) -> Option<Gc<Header>> {
+        // SAFETY: every heap object starts with a header.
+        (self.tag.is_heap()).then(|| unsafe { Gc::from_address(self.bits as usize) })
+    }
+
+    /// A number that two values share only if they have the same fields and methods.
+    #[inline(always)]
+    pub fn shape(self) -> u32 {
+        match (self.tag, self.header()) {
+            (Tag::Instance | Tag::Variant | Tag::Class | Tag::Foreign, Some(header)) => {
+                Self::shape_of(self.tag, header.detail())
+            }
+            _ => self.tag as u32,
+        }
+    }
+
+    #[inline(always)]
+    pub fn shape_of(tag: Tag, detail: u32) -> u32 {
+        detail << 5 | tag as u32
+    }
+
+    /// The tag and the header's detail that make up a [`Value::shape`].
+    pub fn split_shape(shape: u32) -> (Tag, u32) {
+        let tag = Tag::from_number(u64::from(shape & 31));
+        (tag.unwrap_or(Tag::Undefined), shape >> 5)
+    }
+}
+
+impl From<&'static Native> for Value {
+    fn from(native: &'static Native) -> Value {
+        Value::new(Tag::Native, std::ptr::from_ref(native) as u64)
+    }
+}
+
+impl From<Type> for Value {
+    fn from(kind: Type) -> Value {
+        Value::new(Tag::Type, kind.0.into())
+    }
+}
+
+impl From<EnumId> for Value {
+    fn from(id: EnumId) -> Value {
+        Value::new(Tag::Enum, id.0.into())
+    }
+}

@@ -1,6 +1,10 @@
 //! The built-in functions, methods and `std` modules, each declared once with its signature and
 //! a line of documentation.
 
+mod system;
+
+pub use system::{Access, SystemHost};
+
 use crate::runtime::{Catalog, Native, Stop, Value, text};
 
 pub static CATALOG: Catalog = Catalog {

@@ -40,7 +40,7 @@ pub use collect::Tracer;
 pub use dict::Dict;
 pub use error::{ErrorKind, ErrorObject, Failure, Raised, Result, StackFrame, Stop};
 pub use heap::{Gc, Header, Heap};
-pub use host::Host;
+pub use host::{Extent, FileId, Host, refuse};
 pub use layout::{ClassLayout, MemberKind, Operator, VariantId};
 pub use list::{Items, List, Storage};
 pub use native::{

@@ -1,31 +1,125 @@
 //! The built-in functions, methods and `std` modules, each declared once with its signature and
 //! a line of documentation.
+//!
+//! A built-in's arguments are rooted and counted before it runs, and a method's receiver has the
+//! method's type. Whatever takes time in proportion to its input polls for a stop.
 
+/// Declares a table of built-ins. Each entry is a doc comment and `"signature" => function`.
+///
+/// The second form declares the same entries as methods and as functions that take the receiver
+/// first, under the given name. Its entries spell only the parameters after the receiver.
+macro_rules! natives {
+    ($visibility:vis static $table:ident;
+     $($(#[doc = $doc:literal])+ $signature:literal => $run:expr,)*) => {
+        $visibility static $table: &[$crate::runtime::Native] = &[$(
+            $crate::runtime::Native::new($signature, concat!($($doc),+).trim_ascii(), $run)
+        ),*];
+    };
+    ($visibility:vis static $methods:ident, $functions:ident($receiver:literal);
+     $($(#[doc = $doc:literal])+ $name:ident($($rest:literal)?) => $run:expr,)*) => {
+        $visibility static $methods: &[$crate::runtime::Native] = &[$(
+            $crate::runtime::Native::new(
+                concat!(stringify!($name), "(self", $(", ", $rest,)? ")"),
+                concat!($($doc),+).trim_ascii(),
+                $run,
+            )
+        ),*];
+        $visibility static $functions: &[$crate::runtime::Native] = &[$(
+            $crate::runtime::Native::new(
+                concat!(stringify!($name), "(", $receiver, $(", ", $rest,)? ")"),
+                concat!($($doc),+).trim_ascii(),
+                $run,
+            )
+        ),*];
+    };
+}
+
+/// Makes a built-in of a foreign object's `fn(&self, &mut Vm, &[Value])`. The arguments still
+/// start with the receiver.
+macro_rules! method {
+    ($method:expr) => {
+        |vm, args| $crate::library::argument::call_on(vm, args, $method)
+    };
+}
+
+mod argument;
+mod collections;
+mod dict;
+mod global;
+mod io;
+mod iterable;
+mod iterator;
+mod json;
+mod list;
+#[cfg(test)]
+mod manual;
+mod math;
+mod number;
+mod random;
+mod sort;
+mod string;
 mod system;
+mod time;
 
 pub use system::{Access, SystemHost};
 
-use crate::runtime::{Catalog, Native, Stop, Value, text};
+use crate::runtime::{Catalog, Native, Tag};
 
 pub static CATALOG: Catalog = Catalog {
-    globals: &[&GLOBALS],
-    methods: |_| &[],
-    modules: &[],
-    types: &[],
+    globals: &[
+        io::CONSOLE,
+        io::READ_LINE,
+        global::FUNCTIONS,
+        number::FUNCTIONS,
+        math::SQRT,
+        iterable::FUNCTIONS,
+        iterable::JOIN_FUNCTION,
+        io::GLOBAL_FILE_FUNCTIONS,
+    ],
+    methods,
+    modules: &[
+        &math::MODULE,
+        &string::MODULE,
+        &collections::MODULE,
+        &io::MODULE,
+        &time::MODULE,
+        &random::MODULE,
+        &json::MODULE,
+    ],
+    types: &[
+        &iterator::ITERATOR,
+        &collections::SET,
+        &collections::DEQUE,
+        &collections::HEAP,
+        &io::FILE,
+        &random::RANDOM,
+    ],
 };
 
-static GLOBALS: [Native; 1] = [Native::new(
-    "print(*values)",
-    "Writes the values with spaces between, then a newline.",
-    |vm, args| {
-        vm.with_text(|vm, line| {
-            for (index, &value) in args.iter().enumerate() {
-                line.push_str(if index > 0 { " " } else { "" });
-                text::write(vm, line, value)?;
-            }
-            line.push('\n');
-            vm.host.write(line).map_err(|_| vm.stop(Stop::OutputClosed))
-        })?;
-        Ok(Value::UNIT)
-    },
-)];
+fn methods(receiver: Tag) -> &'static [&'static [Native]] {
+    static INT: &[&[Native]] = &[number::INT_METHODS, number::TO_FIXED];
+    static FLOAT: &[&[Native]] = &[number::FLOAT_METHODS, number::TO_FIXED];
+    static STRING: &[&[Native]] = &[string::METHODS, string::EDITING_METHODS, iterator::OP_ITER];
+    static DICT: &[&[Native]] = &[dict::METHODS, iterator::OP_ITER];
+    static LIST: &[&[Native]] = &[
+        list::METHODS,
+        iterable::METHODS,
+        iterable::JOIN_METHOD,
+        iterator::OP_ITER,
+    ];
+    static RANGE: &[&[Native]] = &[
+        list::RANGE_METHODS,
+        iterable::METHODS,
+        iterable::JOIN_METHOD,
+        iterator::OP_ITER,
+    ];
+    match receiver {
+        Tag::Int => INT,
+        Tag::Float => FLOAT,
+        Tag::Str => STRING,
+        Tag::List => LIST,
+        Tag::Dict => DICT,
+        Tag::Range => RANGE,
+        _ => &[],
+    }
+}

@@ -3,6 +3,7 @@
 use std::cmp::Ordering;
 
 use super::arith::{method_of, wrong_operands};
+use super::search::find_once;
 use super::{Dict, Gc, Items, List, Operator, Range, Result, Tag, Value, View, Vm, raise};
 use crate::tree::BinaryOp;
 
@@ -188,10 +189,9 @@ pub fn contains(vm: &mut Vm, container: Value, needle: Value) -> Result<bool> {
     match (container.view(), needle.view()) {
         (View::Dict(dict), _) => Ok(dict.find(vm, needle)?.is_some()),
         (View::List(list), _) => Ok(position(vm, list, needle)?.is_some()),
-        (View::Str(string), View::Str(part)) => Ok(match part.text().as_bytes() {
-            [byte] => string.text().as_bytes().contains(byte),
-            _ => string.text().contains(part.text()),
-        }),
+        (View::Str(string), View::Str(part)) => {
+            Ok(find_once(vm, string.text(), part.text())?.is_some())
+        }
         (View::Range(range), View::Int(int)) => Ok(range.contains(int)),
         (View::Range(range), View::Float(float)) => {
             Ok(exact_int(float).is_some_and(|int| range.contains(int)))

@@ -26,6 +26,7 @@ pub mod member;
 mod native;
 mod object;
 mod routine;
+pub mod search;
 mod signals;
 mod stack;
 mod string;

@@ -6,7 +6,7 @@ use std::cell::Cell;
 use std::mem::offset_of;
 use std::ptr::NonNull;
 
-use super::{ClassLayout, Gc, Header, Routine, Tag, Tracer, Type, Value, VariantId, Vm};
+use super::{ClassLayout, Gc, Header, Result, Routine, Tag, Tracer, Type, Value, VariantId, Vm};
 use crate::tree::ClassId;
 
 impl<T> Gc<T> {
@@ -192,6 +192,11 @@ pub trait Foreign: Any {
     /// The memory that it owns, which counts towards the limit.
     fn owned_bytes(&self) -> usize {
         0
+    }
+
+    /// A direct way to do as its `op_next` method, if it has one that runs no script code.
+    fn next_item(&self, _vm: &mut Vm) -> Option<Result<Option<Value>>> {
+        None
     }
 }
 

@@ -24,6 +24,12 @@ impl Signals {
         }
     }
 
+    /// Whether a timeout or an interrupt is waiting, for code that cannot reach the engine.
+    #[inline(always)]
+    pub fn asks_to_stop(&self) -> bool {
+        self.pending() & (Self::INTERRUPT | Self::TIMEOUT) != 0
+    }
+
     #[inline(always)]
     pub fn pending(&self) -> u8 {
         self.0.load(Relaxed)

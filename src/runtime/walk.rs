@@ -127,7 +127,12 @@ impl Walk {
                 Some((key, value)) => Ok(Some(vm.list_of(&[key, value])?.into())),
                 None => Ok(None),
             },
-            _ => {
+            view => {
+                if let (View::Foreign(foreign), false) = (view, vm.forbids_effects)
+                    && let Some(item) = foreign.object().next_item(vm)
+                {
+                    return item;
+                }
                 let item = vm.call_operator(Operator::Next, self.source, &[]);
                 Ok(item.transpose()?.filter(|item| item.tag() != Tag::Unit))
             }

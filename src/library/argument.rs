@@ -1,0 +1,60 @@
+//! Taking a built-in's arguments apart. `role` names one in a message: "the count of `take`".
+
+use crate::runtime::{Dict, ErrorKind, Foreign, Gc, List, Raised, Result, Str, Value, Vm, raise};
+
+/// An argument that the call may have left out.
+#[inline(always)]
+pub fn optional(args: &[Value], index: usize) -> Option<Value> {
+    (args.get(index).copied()).filter(|value| !value.is_undefined())
+}
+
+#[cold]
+pub fn wrong_type(vm: &mut Vm, role: &str, wanted: &str, found: Value) -> Raised {
+    let message = format!("{role} must be {wanted}, not {}", vm.describe(found));
+    vm.error(ErrorKind::Type, &message)
+}
+
+macro_rules! typed_arguments {
+    ($($name:ident: $type:ty = $accessor:ident, $wanted:literal;)*) => {$(
+        #[inline(always)]
+        pub fn $name(vm: &mut Vm, value: Value, role: &str) -> Result<$type> {
+            value.$accessor().ok_or_else(|| wrong_type(vm, role, $wanted, value))
+        }
+    )*};
+}
+
+typed_arguments! {
+    int: i64 = as_int, "an int";
+    number: f64 = as_number, "a number";
+    string: Gc<Str> = as_str, "a string";
+    list: Gc<List> = as_list, "a list";
+    dict: Gc<Dict> = as_dict, "a dict";
+}
+
+/// An int that is not negative.
+#[inline]
+pub fn count(vm: &mut Vm, value: Value, role: &str) -> Result<usize> {
+    match int(vm, value, role)? {
+        negative @ ..0 => raise!(vm, Value, "{role} must be 0 or more, not {negative}"),
+        count => Ok(usize::try_from(count).unwrap_or(usize::MAX)),
+    }
+}
+
+/// The work of `method!`.
+#[inline(always)]
+pub fn call_on<T: Foreign>(
+    vm: &mut Vm,
+    args: &[Value],
+    method: impl FnOnce(&T, &mut Vm, &[Value]) -> Result<Value>,
+) -> Result<Value> {
+    let boxed = args[0].as_foreign();
+    match boxed.as_ref().and_then(|boxed| boxed.downcast()) {
+        Some(object) => method(object, vm, args),
+        None => Err(wrong_type(
+            vm,
+            "the receiver",
+            "of the method's type",
+            args[0],
+        )),
+    }
+}

@@ -1,0 +1,76 @@
+//! `std::collections`.
+
+mod deque;
+mod heap;
+mod set;
+
+use std::cell::Cell;
+
+pub use deque::{DEQUE, Deque};
+pub use heap::HEAP;
+pub use set::{SET, Set};
+
+use super::argument::optional;
+use crate::runtime::{
+    Foreign, ForeignBox, NativeModule, NativeType, Result, Value, Vm, Walk, text,
+};
+
+pub static MODULE: NativeModule = NativeModule {
+    name: "collections",
+    doc: "Sets, double-ended queues and priority queues.",
+    functions: &[],
+    constants: &[],
+    types: &[&SET, &DEQUE, &HEAP],
+};
+
+/// How many items the object has, if it is a collection.
+pub fn len(object: &ForeignBox) -> Option<usize> {
+    (object.downcast().map(Deque::len))
+        .or_else(|| object.downcast().map(heap::Heap::len))
+        .or_else(|| object.downcast().map(Set::len))
+}
+
+/// Boxes an empty collection, and adds the items of the constructor's argument if there is one.
+fn construct<T: Foreign>(
+    vm: &mut Vm,
+    args: &[Value],
+    (kind, empty): (&NativeType, T),
+    add: impl Fn(&T, &mut Vm, &[Value]) -> Result<Value>,
+) -> Result<Value> {
+    let collection = vm.new_foreign(vm.native_type(kind), empty);
+    if let Some(iterable) = optional(args, 0) {
+        vm.root(collection);
+        let mut walk = Walk::new(vm, iterable)?;
+        let item_root = vm.root(Value::NULL);
+        while let Some(item) = walk.next(vm)? {
+            vm.set_root(item_root, item);
+            super::argument::call_on(vm, &[collection, item], &add)?;
+        }
+    }
+    Ok(collection)
+}
+
+/// How many more values a full buffer of `capacity` should take, within the memory limit.
+#[cold]
+fn room_to_grow<T>(vm: &mut Vm, capacity: usize) -> Result<usize> {
+    let extra = (capacity / 2).max(8);
+    vm.check_room(extra * size_of::<T>())?;
+    vm.heap.account(extra * size_of::<T>());
+    Ok(extra)
+}
+
+/// Writes `Name([items])`, or `Name(...)` for a collection met inside itself.
+fn describe(vm: &mut Vm, collection: Value, is_printing: &Cell<bool>) -> Result<Value> {
+    vm.build_string(|vm, out| {
+        out.extend([vm.type_name(collection), "("]);
+        if is_printing.replace(true) {
+            out.push_str("...");
+        } else {
+            let items = vm.collect_list(collection);
+            let written = items.and_then(|items| text::write(vm, out, items.into()));
+            is_printing.set(false);
+            written?;
+        }
+        text::push(vm, out, ")")
+    })
+}

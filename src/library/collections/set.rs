@@ -1,0 +1,99 @@
+//! `Set`: the keys of a dict that no script can reach.
+
+use std::cell::Cell;
+
+use crate::library::global::{is_empty, len};
+use crate::library::iterator;
+use crate::runtime::{
+    Dict, ErrorKind, Foreign, Gc, Native, NativeType, Result, Tracer, Value, Vm, Walk, raise, text,
+};
+
+pub static SET: NativeType = NativeType {
+    name: "Set",
+    doc: "Distinct items in the order they were added. An item is anything a dict key can be.",
+    constructor: Some(Native::new(
+        "Set(it?)",
+        "A set of the items of the iterable `it`, or an empty one.",
+        |vm, args| {
+            let empty = Set {
+                items: vm.new_dict(),
+            };
+            super::construct(vm, args, (&SET, empty), Set::add)
+        },
+    )),
+    methods: METHODS,
+};
+
+natives! {
+    static METHODS;
+    /// `item in set`.
+    "op_contains(self, item)" => method!(Set::contains),
+    /// Adds the item unless it is there.
+    "add(self, item)" => method!(Set::add),
+    /// Removes the item; a ValueError if it is not there.
+    "remove(self, item)" => method!(Set::remove),
+    /// Whether the item is there.
+    "contains(self, item)" => method!(Set::contains),
+    /// How many items it has.
+    "len(self)" => len,
+    /// Whether it has no items.
+    "is_empty(self)" => is_empty,
+    /// An iterator over the items, oldest first.
+    "op_iter(self)" => method!(Set::iterate),
+    /// Text such as `Set([1, 2])`.
+    // A set holds no containers, so it is never met inside itself.
+    "op_str(self)" => |vm, args| super::describe(vm, args[0], &Cell::new(false)),
+}
+
+pub struct Set {
+    items: Gc<Dict>,
+}
+
+impl Foreign for Set {
+    fn trace(&self, tracer: &mut Tracer) {
+        tracer.visit(self.items.into());
+    }
+}
+
+impl Set {
+    pub(super) fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    fn add(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
+        self.items.set(vm, args[1], Value::NULL).map(|()| args[0])
+    }
+
+    fn remove(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
+        match self.items.remove(vm, args[1])? {
+            Some(_) => Ok(args[0]),
+            None => raise!(vm, Value, "{} is not in the set", text::brief(vm, args[1])),
+        }
+    }
+
+    fn contains(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
+        Ok(Value::bool(self.items.find(vm, args[1])?.is_some()))
+    }
+
+    fn iterate(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
+        let walk = Walk::begin(vm, self.items.into())?;
+        Ok(iterator::start(
+            vm,
+            Walk {
+                source: args[0],
+                ..walk
+            },
+        ))
+    }
+
+    pub fn advance(&self, vm: &mut Vm, walk: &mut Walk) -> Result<Option<Value>> {
+        if self.items.version() as i64 != walk.limit {
+            return Err(vm.error_with_help(
+                ErrorKind::Value,
+                "an item was added or removed while the set was being walked",
+                "walk a copy instead: `list(set)`",
+            ));
+        }
+        Ok(walk.advance_entry(vm, self.items)?.map(|(item, _)| item))
+    }
+}

@@ -1,0 +1,221 @@
+//! The functions over any iterable, which lists and ranges also have as methods.
+//!
+//! Lowering expands some calls of those that take a callback into loops, which must behave the
+//! same: begin the walk, then for each item call the callback and test its answer.
+
+use super::argument::{self, optional};
+use super::list::{ITEMS_PER_POLL, reverse};
+use super::sort::sort;
+use crate::runtime::{Gc, Items, List, Result, Signals, Value, View, Vm, Walk, arith, raise, text};
+use crate::tree::BinaryOp;
+
+natives! {
+    pub static METHODS, FUNCTIONS("iterable");
+    /// The list of `f(item)` for each item.
+    map("f") => map,
+    /// The list of the items for which `f(item)` is true.
+    filter("f") => select::<false>,
+    /// The list of the items before the first for which `f(item)` is false.
+    take_while("f") => select::<true>,
+    /// The list of the first `count` items, or of all if there are fewer.
+    take("count") => take,
+    /// The list of `[number, item]` pairs, numbered from `start`.
+    enumerate("start = 0") => enumerate,
+    /// The list of `[item, other_item]` pairs, as long as the shorter of the two.
+    zip("other") => zip,
+    /// The items as a new list in ascending order, by `key(item)` if given. Equals keep their order.
+    sorted("key?") => sorted,
+    /// The items as a new list, last first.
+    reversed() => |vm, args| {
+        let list = vm.collect_list(args[0])?;
+        reverse(vm, list)
+    },
+    /// Combines the items from the left by `f(so_far, item)`, starting from `initial` or the first.
+    reduce("f, initial?") => reduce,
+    /// Adds the items to 0, from the left.
+    sum() => sum,
+    /// Whether `f(item)` is true for some item.
+    any("f") => search::<true>,
+    /// Whether `f(item)` is true for every item.
+    all("f") => search::<false>,
+}
+
+natives! {
+    pub static JOIN_METHOD, JOIN_FUNCTION("iterable");
+    /// One string of `str(item)` for each item, with the separator between.
+    join("separator") => join,
+}
+
+fn rooted_list(vm: &mut Vm) -> Gc<List> {
+    let list = vm.new_list();
+    vm.root(list);
+    list
+}
+
+#[inline(always)]
+fn holds(vm: &mut Vm, test: Value, item: Value) -> Result<bool> {
+    let answer = vm.call(test, &[item])?;
+    arith::truth(vm, answer)
+}
+
+fn map(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let mut walk = Walk::new(vm, args[0])?;
+    let results = rooted_list(vm);
+    while let Some(item) = walk.next(vm)? {
+        let result = vm.call(args[1], &[item])?;
+        results.push(vm, result)?;
+    }
+    Ok(results.into())
+}
+
+fn select<const STOPS_AT_FALSE: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let mut walk = Walk::new(vm, args[0])?;
+    let (kept, item_root) = (rooted_list(vm), vm.root(Value::NULL));
+    while let Some(item) = walk.next(vm)? {
+        // The callback may assign to its parameter, and so drop the only other reference.
+        vm.set_root(item_root, item);
+        if holds(vm, args[1], item)? {
+            kept.push(vm, item)?;
+        } else if STOPS_AT_FALSE {
+            break;
+        }
+    }
+    Ok(kept.into())
+}
+
+/// Looks for an item whose answer is `WANTED`, which is then the result too.
+fn search<const WANTED: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let mut walk = Walk::new(vm, args[0])?;
+    while let Some(item) = walk.next(vm)? {
+        if holds(vm, args[1], item)? == WANTED {
+            return Ok(Value::bool(WANTED));
+        }
+    }
+    Ok(Value::bool(!WANTED))
+}
+
+fn take(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let count = argument::count(vm, args[1], "the count of `take`")?;
+    if let Some(list) = args[0].as_list() {
+        return vm
+            .list_slice(list, 0..count.min(list.len()))
+            .map(Value::from);
+    }
+    let mut walk = Walk::new(vm, args[0])?;
+    let taken = rooted_list(vm);
+    while taken.len() < count
+        && let Some(item) = walk.next(vm)?
+    {
+        taken.push(vm, item)?;
+    }
+    Ok(taken.into())
+}
+
+fn enumerate(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let start = optional(args, 1).unwrap_or(Value::int(0));
+    argument::int(vm, start, "the start of `enumerate`")?;
+    let mut walk = Walk::new(vm, args[0])?;
+    let pairs = rooted_list(vm);
+    while let Some(item) = walk.next(vm)? {
+        let number = add(vm, start, Value::int(pairs.len() as i64))?;
+        let pair = vm.list_of(&[number, item])?;
+        pairs.push(vm, pair.into())?;
+    }
+    Ok(pairs.into())
+}
+
+fn zip(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let (mut lefts, mut rights) = (Walk::new(vm, args[0])?, Walk::new(vm, args[1])?);
+    let (pairs, left_root) = (rooted_list(vm), vm.root(Value::NULL));
+    while let Some(left) = lefts.next(vm)? {
+        vm.set_root(left_root, left);
+        let Some(right) = rights.next(vm)? else { break };
+        let pair = vm.list_of(&[left, right])?;
+        pairs.push(vm, pair.into())?;
+    }
+    Ok(pairs.into())
+}
+
+fn sorted(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let list = vm.collect_list(args[0])?;
+    vm.root(list);
+    sort(vm, list, optional(args, 1))
+}
+
+fn reduce(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let mut walk = Walk::new(vm, args[0])?;
+    let first = match optional(args, 2) {
+        Some(initial) => Some(initial),
+        None => walk.next(vm)?,
+    };
+    let Some(mut so_far) = first else {
+        raise!(
+            vm,
+            Value,
+            "`reduce` needs an initial value when there are no items"
+        );
+    };
+    let root = vm.root(so_far);
+    while let Some(item) = walk.next(vm)? {
+        so_far = vm.call(args[1], &[so_far, item])?;
+        vm.set_root(root, so_far);
+    }
+    Ok(so_far)
+}
+
+#[inline(always)]
+fn add(vm: &mut Vm, a: Value, b: Value) -> Result<Value> {
+    match (a.view(), b.view()) {
+        (View::Int(a), View::Int(b)) if a.checked_add(b).is_some() => Ok(Value::int(a + b)),
+        (View::Float(a), View::Float(b)) => Ok(Value::float(a + b)),
+        _ => arith::binary(vm, BinaryOp::Add, a, b),
+    }
+}
+
+fn sum(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    if let Some(list) = args[0].as_list()
+        && let Some(total) = unboxed_sum(list.items(&mut vm.heap), &vm.signals)
+    {
+        return Ok(total);
+    }
+    let mut walk = Walk::new(vm, args[0])?;
+    // Adding to a number gives a number or fails, so the total needs no root.
+    let mut total = Value::int(0);
+    while let Some(item) = walk.next(vm)? {
+        total = add(vm, total, item)?;
+    }
+    Ok(total)
+}
+
+/// Gives up on overflow or when asked to stop, and leaves the error to the general walk.
+fn unboxed_sum(items: Items, signals: &Signals) -> Option<Value> {
+    let may_go_on = || (!signals.asks_to_stop()).then_some(());
+    match items {
+        Items::Ints(ints) => (ints.chunks(ITEMS_PER_POLL))
+            .try_fold(0i64, |total, chunk| {
+                may_go_on()?;
+                (chunk.iter()).try_fold(total, |total, &int| total.checked_add(int))
+            })
+            .map(Value::int),
+        Items::Floats(floats) if !floats.is_empty() => (floats.chunks(ITEMS_PER_POLL))
+            .try_fold(0.0, |total, chunk| {
+                may_go_on().map(|()| chunk.iter().fold(total, |total, float| total + float))
+            })
+            .map(Value::float),
+        _ => None,
+    }
+}
+
+fn join(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let separator = argument::string(vm, args[1], "the separator of `join`")?;
+    let mut walk = Walk::new(vm, args[0])?;
+    vm.build_string(|vm, out| {
+        let mut before = "";
+        while let Some(item) = walk.next(vm)? {
+            text::push(vm, out, before)?;
+            text::write(vm, out, item)?;
+            before = separator.text();
+        }
+        Ok(())
+    })
+}

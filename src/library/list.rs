@@ -1,0 +1,152 @@
+//! The methods of lists and ranges, apart from those over any iterable.
+
+use super::argument::{self, optional};
+use super::global::{contains, is_empty, len, to_list};
+use super::{dict, sort};
+use crate::runtime::access::{self, out_of_range, resolve_index};
+use crate::runtime::{Gc, Items, List, Result, Value, Vm, Walk, compare, raise, text};
+
+/// How many unboxed elements a simple pass handles between two looks at the interrupt flag.
+pub const ITEMS_PER_POLL: usize = 1 << 18;
+
+natives! {
+    pub static METHODS;
+    /// How many elements it has.
+    "len(self)" => len,
+    /// Whether it has no elements.
+    "is_empty(self)" => is_empty,
+    /// Adds the value at the end.
+    "append(self, value)" => |vm, args| {
+        receiver(vm, args)?.push(vm, args[1])?;
+        Ok(args[0])
+    },
+    /// Adds each item at the end.
+    "extend(self, iterable)" => extend,
+    /// Puts the value before the element at `index`, or at the end if that is the length.
+    "insert(self, index, value)" => insert,
+    /// Removes the element at index `i` and gives it.
+    "pop(self, i = -1)" => pop,
+    /// Removes the first element that equals the value; a ValueError if none does.
+    "remove(self, value)" => |vm, args| {
+        receiver(vm, args)?.remove(position(vm, args)?);
+        Ok(args[0])
+    },
+    /// Removes every element.
+    "clear(self)" => |vm, args| {
+        receiver(vm, args)?.truncate(0);
+        Ok(args[0])
+    },
+    /// Whether an element equals the value.
+    "contains(self, value)" => contains,
+    /// The index of the first element that equals the value; a ValueError if none does.
+    "index(self, value)" => |vm, args| Ok(Value::int(position(vm, args)? as i64)),
+    /// The same as `list[start:end]`.
+    "slice(self, start, end?)" => |vm, args| {
+        access::slice(vm, args[0], args[1], optional(args, 2).unwrap_or(Value::UNDEFINED))
+    },
+    /// Reverses the list itself.
+    "reverse(self)" => |vm, args| {
+        let list = receiver(vm, args)?;
+        reverse(vm, list)
+    },
+    /// Sorts the list itself, as `sorted` does.
+    "sort(self, key?)" => |vm, args| {
+        let list = receiver(vm, args)?;
+        sort::sort(vm, list, optional(args, 1))
+    },
+    /// A new dict made of the elements, which are `[key, value]` pairs.
+    "to_dict(self)" => dict::from_pairs,
+}
+
+natives! {
+    pub static RANGE_METHODS;
+    /// How many ints it yields.
+    "len(self)" => len,
+    /// Whether it yields nothing.
+    "is_empty(self)" => is_empty,
+    /// Whether it yields the value.
+    "contains(self, value)" => contains,
+    /// A new list of its ints.
+    "to_list(self)" => to_list,
+}
+
+#[inline(always)]
+fn receiver(vm: &mut Vm, args: &[Value]) -> Result<Gc<List>> {
+    argument::list(vm, args[0], "the receiver")
+}
+
+fn extend(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let list = receiver(vm, args)?;
+    if let Some(source) = args[1].as_list() {
+        list.extend_from(vm, source, 0..source.len())?;
+        return Ok(args[0]);
+    }
+    let mut walk = Walk::new(vm, args[1])?;
+    while let Some(item) = walk.next(vm)? {
+        list.push(vm, item)?;
+    }
+    Ok(args[0])
+}
+
+fn insert(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let list = receiver(vm, args)?;
+    let index = argument::int(vm, args[1], "the index of `insert`")?;
+    let end = (index == list.len() as i64).then_some(list.len());
+    match end.or(resolve_index(index, list.len())) {
+        Some(position) => list.insert(vm, position, args[2]).map(|()| args[0]),
+        None => Err(out_of_range(vm, args[0], args[1], list.len() as u128)),
+    }
+}
+
+fn pop(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let list = receiver(vm, args)?;
+    let Some(index) = optional(args, 1) else {
+        let Some(last) = list.get(list.len().wrapping_sub(1)) else {
+            raise!(vm, Index, "cannot pop from an empty list");
+        };
+        list.truncate(list.len() - 1);
+        return Ok(last);
+    };
+    let position = resolve_index(argument::int(vm, index, "the index of `pop`")?, list.len());
+    (position.and_then(|position| list.remove(position)))
+        .ok_or_else(|| out_of_range(vm, args[0], index, list.len() as u128))
+}
+
+fn position(vm: &mut Vm, args: &[Value]) -> Result<usize> {
+    let list = receiver(vm, args)?;
+    match compare::position(vm, list, args[1])? {
+        Some(position) => Ok(position),
+        None => raise!(vm, Value, "{} is not in the list", text::brief(vm, args[1])),
+    }
+}
+
+#[inline(always)]
+pub fn swap(list: &List, a: usize, b: usize) {
+    if let (Some(at_a), Some(at_b)) = (list.get(a), list.get(b)) {
+        list.try_set(a, at_b);
+        list.try_set(b, at_a);
+    }
+}
+
+/// Reverses the list in place and gives it back.
+pub fn reverse(vm: &mut Vm, list: Gc<List>) -> Result<Value> {
+    for done in (0..list.len() / 2).step_by(ITEMS_PER_POLL) {
+        vm.check_interrupt()?;
+        match list.items(&mut vm.heap) {
+            Items::Ints(items) => swap_ends(items, done),
+            Items::Floats(items) => swap_ends(items, done),
+            Items::Bools(items) => swap_ends(items, done),
+            Items::Values(items) => swap_ends(items, done),
+        }
+    }
+    Ok(list.into())
+}
+
+/// One step of reversing, after `done` elements at each end.
+fn swap_ends<T>(items: &mut [T], done: usize) {
+    let (front, back) = items.split_at_mut(items.len() / 2);
+    let pairs = front.iter_mut().zip(back.iter_mut().rev());
+    for (a, b) in pairs.skip(done).take(ITEMS_PER_POLL) {
+        std::mem::swap(a, b);
+    }
+}

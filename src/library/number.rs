@@ -1,0 +1,280 @@
+//! The global functions that make numbers, and the methods of ints and floats.
+
+use std::fmt::Write;
+use std::num::IntErrorKind;
+
+use super::argument::{self, wrong_type};
+use super::list::ITEMS_PER_POLL;
+use super::sort::is_less;
+use crate::runtime::compare::INT_LIMIT;
+use crate::runtime::{
+    ErrorKind, Items, Raised, Result, Signals, Value, View, Vm, Walk, raise, text,
+};
+
+/// The most that Rust's own formatting takes.
+const MAX_DIGITS: usize = u16::MAX as usize;
+
+natives! {
+    pub static FUNCTIONS;
+    /// Truncates a float, reads a string such as `"-12"` or `"0xFF"`, or turns a bool into 0 or 1.
+    "int(value)" => int,
+    /// Converts a number, or reads a string such as `"2.5e3"`.
+    "float(value)" => float,
+    /// The number without its sign.
+    "abs(number)" => abs,
+    /// The least of several values, or of one iterable's items; the first of equals.
+    "min(first, *rest)" => extreme::<false>,
+    /// The greatest of several values, or of one iterable's items; the first of equals.
+    "max(first, *rest)" => extreme::<true>,
+    /// The greatest int that is not above the number.
+    "floor(number)" => |vm, args| rounded(vm, args[0], "the argument of `floor`", f64::floor),
+    /// The least int that is not below the number.
+    "ceil(number)" => |vm, args| rounded(vm, args[0], "the argument of `ceil`", f64::ceil),
+    /// The nearest int; halves round away from zero.
+    "round(number)" => |vm, args| rounded(vm, args[0], "the argument of `round`", f64::round),
+}
+
+natives! {
+    pub static INT_METHODS;
+    /// The sum, wrapping around instead of overflowing.
+    "wrapping_add(self, other)" => |vm, args| {
+        wrapping(vm, args, "the argument of `wrapping_add`", i64::wrapping_add)
+    },
+    /// The difference, wrapping around instead of overflowing.
+    "wrapping_sub(self, other)" => |vm, args| {
+        wrapping(vm, args, "the argument of `wrapping_sub`", i64::wrapping_sub)
+    },
+    /// The product, wrapping around instead of overflowing.
+    "wrapping_mul(self, other)" => |vm, args| {
+        wrapping(vm, args, "the argument of `wrapping_mul`", i64::wrapping_mul)
+    },
+    /// The remainder that is never negative.
+    "rem_euclid(self, divisor)" => rem_euclid,
+    /// The 64 bits rotated towards the top. The count is not negative.
+    "rotate_left(self, count)" => |vm, args| rotate(vm, args, i64::rotate_left),
+    /// The 64 bits rotated towards the bottom. The count is not negative.
+    "rotate_right(self, count)" => |vm, args| rotate(vm, args, i64::rotate_right),
+    /// How many of the 64 bits are 1.
+    "count_ones(self)" => |_, args| Ok(Value::int(args[0].bits().count_ones().into())),
+    /// How many bits are 0 above the highest 1.
+    "leading_zeros(self)" => |_, args| Ok(Value::int(args[0].bits().leading_zeros().into())),
+    /// How many bits are 0 below the lowest 1.
+    "trailing_zeros(self)" => |_, args| Ok(Value::int(args[0].bits().trailing_zeros().into())),
+}
+
+natives! {
+    pub static FLOAT_METHODS;
+    /// Whether it is NaN, the one value that does not equal itself.
+    "is_nan(self)" => |_, args| Ok(Value::bool(args[0].as_float().is_some_and(f64::is_nan))),
+}
+
+natives! {
+    pub static TO_FIXED;
+    /// A string with this many digits after the point, at most 65535.
+    "to_fixed(self, digits)" => to_fixed,
+}
+
+fn int(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    match args[0].view() {
+        View::Int(_) => Ok(args[0]),
+        View::Float(float) => truncate(vm, float),
+        View::Bool(truth) => Ok(Value::int(truth.into())),
+        View::Str(string) => match parse_int(string.text()) {
+            Ok(int) => Ok(Value::int(int)),
+            Err(IntErrorKind::PosOverflow) => Err(too_large(vm, args[0])),
+            Err(_) => Err(unreadable(vm, args[0], string.text(), "an int")),
+        },
+        _ => Err(wrong_type(
+            vm,
+            "the argument of `int`",
+            "a number, string or bool",
+            args[0],
+        )),
+    }
+}
+
+fn parse_int(text: &str) -> Result<i64, IntErrorKind> {
+    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
+    let (radix, digits) = match unsigned.split_at_checked(2) {
+        Some(("0x" | "0X", digits)) => (16, digits),
+        Some(("0o" | "0O", digits)) => (8, digits),
+        Some(("0b" | "0B", digits)) => (2, digits),
+        _ => (10, unsigned),
+    };
+    if !digits.bytes().all(|byte| char::from(byte).is_digit(radix)) {
+        return Err(IntErrorKind::InvalidDigit);
+    }
+    let magnitude = u64::from_str_radix(digits, radix).map_err(|error| error.kind().to_owned())?;
+    let int = match text.starts_with('-') {
+        true => 0i64.checked_sub_unsigned(magnitude),
+        false => magnitude.try_into().ok(),
+    };
+    int.ok_or(IntErrorKind::PosOverflow)
+}
+
+#[cold]
+fn too_large(vm: &mut Vm, value: Value) -> Raised {
+    let message = format!("{} does not fit in an int", text::brief(vm, value));
+    vm.error(ErrorKind::Overflow, &message)
+}
+
+#[cold]
+fn unreadable(vm: &mut Vm, string: Value, text: &str, wanted: &str) -> Raised {
+    let message = format!("cannot read {} as {wanted}", text::brief(vm, string));
+    let help = match text {
+        _ if text.trim().len() < text.len() => "remove the white space first: `text.trim()`",
+        _ if text.parse::<f64>().is_ok() => "read it as a float first: `int(float(text))`",
+        _ => return vm.error(ErrorKind::Value, &message),
+    };
+    vm.error_with_help(ErrorKind::Value, &message, help)
+}
+
+#[inline]
+fn truncate(vm: &mut Vm, float: f64) -> Result<Value> {
+    match float {
+        -9_223_372_036_854_775_808.0..INT_LIMIT => Ok(Value::int(float as i64)),
+        _ if float.is_nan() => raise!(vm, Value, "NaN cannot be converted to an int"),
+        _ => Err(too_large(vm, Value::float(float))),
+    }
+}
+
+#[inline(always)]
+fn rounded(vm: &mut Vm, value: Value, role: &str, round: impl Fn(f64) -> f64) -> Result<Value> {
+    match value.view() {
+        View::Int(_) => Ok(value),
+        View::Float(float) => truncate(vm, round(float)),
+        _ => Err(wrong_type(vm, role, "a number", value)),
+    }
+}
+
+fn float(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let float = match (args[0].as_number(), args[0].as_str()) {
+        (Some(float), _) => Ok(float),
+        (_, Some(string)) => {
+            (string.text().parse()).map_err(|_| unreadable(vm, args[0], string.text(), "a float"))
+        }
+        _ => Err(wrong_type(
+            vm,
+            "the argument of `float`",
+            "a number or string",
+            args[0],
+        )),
+    };
+    float.map(Value::float)
+}
+
+fn abs(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    match args[0].view() {
+        View::Int(i64::MIN) => raise!(vm, Overflow, "abs({}) does not fit in an int", i64::MIN),
+        View::Int(int) => Ok(Value::int(int.abs())),
+        View::Float(float) => Ok(Value::float(float.abs())),
+        _ => Err(wrong_type(vm, "the argument of `abs`", "a number", args[0])),
+    }
+}
+
+/// Both directions ask only `<`, so a class needs no more than `op_lt`.
+#[inline(always)]
+fn better<const MAX: bool>(vm: &mut Vm, best: Value, item: Value) -> Result<Value> {
+    let (low, high) = if MAX { (best, item) } else { (item, best) };
+    Ok(if is_less(vm, low, high)? { item } else { best })
+}
+
+fn extreme<const MAX: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    if args.len() > 1 {
+        return (args[1..].iter()).try_fold(args[0], |best, &item| better::<MAX>(vm, best, item));
+    }
+    let mut walk = Walk::new(vm, args[0])?;
+    let Some(mut best) = walk.next(vm)? else {
+        let name = if MAX { "max" } else { "min" };
+        raise!(
+            vm,
+            Value,
+            "`{name}` needs at least one item, but the iterable is empty"
+        );
+    };
+    if let Some(range) = args[0].as_range() {
+        let last = range.get(range.len() - 1).map_or(best, Value::int);
+        return better::<MAX>(vm, best, last);
+    }
+    if let Some(list) = args[0].as_list() {
+        let unboxed = match list.items(&mut vm.heap) {
+            Items::Ints(ints) => unboxed_extreme::<_, MAX>(ints, &vm.signals).map(Value::int),
+            Items::Floats(all) => unboxed_extreme::<_, MAX>(all, &vm.signals).map(Value::float),
+            _ => None,
+        };
+        if let Some(found) = unboxed {
+            return Ok(found);
+        }
+    }
+    let (best_root, item_root) = (vm.root(best), vm.root(best));
+    while let Some(item) = walk.next(vm)? {
+        vm.set_root(item_root, item);
+        best = better::<MAX>(vm, best, item)?;
+        vm.set_root(best_root, best);
+    }
+    Ok(best)
+}
+
+/// Gives up when asked to stop, and leaves that to the general walk.
+fn unboxed_extreme<T: Copy + PartialOrd, const MAX: bool>(
+    items: &[T],
+    signals: &Signals,
+) -> Option<T> {
+    let better = |best: T, &item: &T| match if MAX { best < item } else { item < best } {
+        true => item,
+        false => best,
+    };
+    (items.chunks(ITEMS_PER_POLL)).try_fold(*items.first()?, |best, chunk| {
+        (!signals.asks_to_stop()).then(|| chunk.iter().fold(best, better))
+    })
+}
+
+#[inline(always)]
+fn wrapping(
+    vm: &mut Vm,
+    args: &[Value],
+    role: &str,
+    operation: impl Fn(i64, i64) -> i64,
+) -> Result<Value> {
+    let other = argument::int(vm, args[1], role)?;
+    Ok(Value::int(operation(args[0].bits() as i64, other)))
+}
+
+fn rem_euclid(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    match argument::int(vm, args[1], "the argument of `rem_euclid`")? {
+        0 => raise!(vm, ZeroDivision, "division by zero"),
+        divisor => Ok(Value::int(
+            (args[0].bits() as i64).wrapping_rem_euclid(divisor),
+        )),
+    }
+}
+
+#[inline(always)]
+fn rotate(vm: &mut Vm, args: &[Value], rotate: impl Fn(i64, u32) -> i64) -> Result<Value> {
+    let count = argument::count(vm, args[1], "the count of a rotation")?;
+    Ok(Value::int(rotate(args[0].bits() as i64, count as u32)))
+}
+
+fn to_fixed(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let role = "the digits of `to_fixed`";
+    let digits = argument::count(vm, args[1], role)?;
+    if digits > MAX_DIGITS {
+        raise!(
+            vm,
+            Value,
+            "{role} must be at most {MAX_DIGITS}, not {digits}"
+        );
+    }
+    vm.build_string(|vm, out| {
+        if let Some(float) = args[0].as_float() {
+            // Writing to a string cannot fail.
+            _ = write!(out, "{float:.digits$}");
+            return Ok(());
+        }
+        // An int is not converted, so that it keeps all its digits.
+        text::write(vm, out, args[0])?;
+        out.push_str(if digits > 0 { "." } else { "" });
+        out.extend(std::iter::repeat_n('0', digits));
+        Ok(())
+    })
+}

@@ -1,65 +1,86 @@
 //! Lowering from the checked syntax tree to the executable tree.
+//!
+//! An expression is lowered in one of three ways: to a tree that has yet to be evaluated
+//! (`value`), to statements that put its result somewhere (`send`), or to branches (`branch`).
+//! Operands wait on the builder's stack and move into temporaries only if a later operand turns
+//! out to need statements. Slots and labels are handed out freely; `finish` then removes the
+//! jumps and `slots` packs the frame.
+
+mod builder;
+mod call;
+mod compiler;
+mod expand;
+mod expr;
+mod finish;
+mod flow;
+mod function;
+mod loops;
+mod pattern;
+mod slots;
+mod stmt;
+mod unwind;
+mod variable;
 
 use std::collections::HashMap;
-use std::io;
-use std::path::Path;
 
-use super::{Global, GlobalId, Library, ModuleId, Program};
-use crate::syntax::{Diagnostic, SourceMap, Span};
+pub use compiler::{Compiler, Input, Loader};
 
-/// Where imported modules come from.
-pub trait Loader {
-    fn exists(&mut self, path: &Path) -> bool;
-    fn read(&mut self, path: &Path) -> io::Result<Vec<u8>>;
+use super::{Library, Program, Slot, Symbol};
+use crate::check::{DeclId, Declarations, Origin, Resolution};
+use crate::syntax::ast::{Ast, ExprId, Name};
+use builder::Builder;
+use unwind::Enclosing;
+use variable::Stored;
+
+/// Lowers one file that has no errors.
+struct Lowerer<'a> {
+    ast: &'a Ast,
+    found: &'a Resolution,
+    origins: &'a [Origin],
+    decls: &'a Declarations,
+    library: &'a dyn Library,
+    program: &'a mut Program,
+    /// By declaration.
+    stored: &'a mut [Stored],
+    /// By declaration, from the file's first.
+    slots: Vec<Option<Slot>>,
+    /// By name.
+    symbols: Vec<Option<Symbol>>,
+    code: Builder,
+    function: OpenFunction,
+    /// How many levels of tree will stand above the expression being lowered.
+    height: usize,
+    /// Holds the value of the last run of a long chain.
+    carried: Slot,
 }
 
-/// A script to compile.
-pub struct Input<'a> {
-    /// As shown in positions.
-    pub name: &'a str,
-    /// Imports are relative to its folder, else to the working directory.
-    pub path: Option<&'a Path>,
-    pub bytes: &'a [u8],
-    /// Whether its outermost names join the scope that later scripts and the host see.
-    pub shares_globals: bool,
-}
-
-/// Appends scripts to one program.
+/// The function being lowered.
 #[derive(Default)]
-pub struct Compiler {
-    pub program: Program,
-    pub sources: SourceMap,
-    shared: HashMap<String, GlobalId>,
+struct OpenFunction {
+    /// How many functions enclose it.
+    depth: u32,
+    /// The local name that stands for the function itself.
+    own_name: Option<DeclId>,
+    /// Its result's annotation.
+    result: Option<ExprId>,
+    captures: Vec<DeclId>,
+    capture_indices: HashMap<DeclId, u32>,
+    /// What a jump from the current place could reach or pass through, innermost last.
+    enclosing: Vec<Enclosing>,
 }
 
-impl Compiler {
-    pub fn compile(
-        &mut self,
-        _input: &Input,
-        _library: &dyn Library,
-        _loader: &mut dyn Loader,
-    ) -> Result<ModuleId, Vec<Diagnostic>> {
-        Err(vec![Diagnostic::new("there is no parser", Span::default())])
-    }
+/// Where the value of an expression goes.
+#[derive(Clone, Copy, PartialEq)]
+enum Dest {
+    Discard,
+    /// Written last, so it may be a variable that the expression reads.
+    Slot(Slot),
+    /// Out of the function. Never used where a `finally` or a close is due.
+    Return,
+}
 
-    /// The global behind a shared name, and whether it may be assigned.
-    pub fn shared_global(&self, name: &str) -> Option<(GlobalId, bool)> {
-        self.shared.get(name).map(|&global| (global, true))
-    }
-
-    /// Declares a `var` of the host, or finds the assignable one of that name.
-    pub fn declare_shared_global(&mut self, name: &str) -> GlobalId {
-        *self.shared.entry(name.into()).or_insert_with(|| {
-            let name = self.program.intern(name);
-            self.program.globals.push(Global {
-                name,
-                is_constant: false,
-            });
-            GlobalId(self.program.globals.len() as u32 - 1)
-        })
-    }
-
-    pub fn shared_names(&self) -> Vec<&str> {
-        self.shared.keys().map(String::as_str).collect()
+impl Lowerer<'_> {
+    fn symbol(&mut self, name: Name) -> Symbol {
+        *self.symbols[name.0 as usize].get_or_insert_with(|| self.program.intern(&self.ast[name]))
     }
 }

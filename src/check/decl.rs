@@ -1,0 +1,204 @@
+//! What is known of each declared name, in every file that an engine has compiled.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::{Index, IndexMut};
+use std::rc::Rc;
+
+use crate::syntax::ast::Literal;
+use crate::syntax::{Pos, Span};
+use crate::tree::{LibraryItem, ModuleId};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct DeclId(pub u32);
+
+/// What a name stands for, with imports seen through.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Target {
+    Decl(DeclId),
+    Library(LibraryItem),
+    Module(ModuleId),
+    StdModule(LibraryItem, &'static str),
+}
+
+#[derive(Debug)]
+pub struct Decl {
+    pub name: Rc<str>,
+    pub kind: DeclKind,
+    pub span: Span,
+    /// How many functions enclose it.
+    pub depth: u32,
+    /// Numbers its scope within its file. The outermost is 0.
+    pub scope: u32,
+    /// Code from here on runs only after the declaration has.
+    pub ready_at: Pos,
+    pub is_pub: bool,
+    pub is_assigned: bool,
+    /// A function other than its own names it.
+    pub is_captured: bool,
+    /// A local function, class or enum that is named above its line.
+    pub is_used_early: bool,
+    /// The type that every assignment is checked against.
+    pub annotation: Option<Target>,
+    /// Its initial value, if that is a literal. A string is a name of its own file.
+    pub literal: Option<Literal>,
+}
+
+#[derive(Debug)]
+pub enum DeclKind {
+    Var,
+    Const,
+    /// `self`.
+    Receiver,
+    /// The `r` of `borrow x as r`.
+    Borrowed,
+    Function(Signature),
+    Class(Box<Class>),
+    Enum(Box<Enum>),
+    /// Without a target if the import is in error.
+    Import(Option<Target>),
+}
+
+/// Where a function takes and gives linear values.
+#[derive(Debug, Default)]
+pub struct Signature {
+    /// The linear ones among the parameters that can be passed by position.
+    pub linear_positions: HashSet<usize>,
+    pub linear_keywords: HashSet<Box<str>>,
+    pub gives_linear: bool,
+}
+
+#[derive(Debug)]
+pub struct Class {
+    pub is_linear: bool,
+    pub statics: HashMap<Box<str>, Signature>,
+}
+
+#[derive(Debug, Default)]
+pub struct Enum {
+    /// Each name, with its payload count.
+    pub variants: Vec<(Rc<str>, usize)>,
+    pub indices: HashMap<Rc<str>, usize>,
+}
+
+impl DeclKind {
+    /// Whether its name is in scope throughout its block.
+    pub fn is_item(&self) -> bool {
+        matches!(self, Self::Function(_) | Self::Class(_) | Self::Enum(_))
+    }
+
+    /// With its article.
+    pub(super) fn describe(&self) -> &'static str {
+        match self {
+            Self::Var => "a variable",
+            Self::Const => "a const",
+            Self::Receiver => "the method's receiver",
+            Self::Borrowed => "a borrowed value",
+            Self::Function(_) => "a function",
+            Self::Class(_) => "a class",
+            Self::Enum(_) => "an enum",
+            Self::Import(_) => "an import",
+        }
+    }
+}
+
+/// What importers can see of a module.
+#[derive(Debug, Default)]
+pub(super) struct Interface {
+    pub name: Box<str>,
+    /// In source order.
+    pub exports: Vec<DeclId>,
+    pub public: HashMap<Rc<str>, DeclId>,
+    pub private: HashSet<Rc<str>>,
+}
+
+#[derive(Debug, Default)]
+pub struct Declarations {
+    list: Vec<Decl>,
+    /// The scope between each script's own names and the built-ins.
+    pub shared: HashMap<Rc<str>, DeclId>,
+    pub(super) interfaces: HashMap<ModuleId, Interface>,
+    /// The names of the enums that have each variant. They need not be in scope.
+    pub(super) variant_owners: HashMap<Rc<str>, HashSet<Rc<str>>>,
+}
+
+impl Declarations {
+    pub fn next_id(&self) -> DeclId {
+        DeclId(self.list.len() as u32)
+    }
+
+    /// Adds a declaration of the outermost scope, to be refined by the caller.
+    pub fn add(&mut self, name: &str, kind: DeclKind, span: Span) -> DeclId {
+        let id = self.next_id();
+        self.list.push(Decl {
+            name: name.into(),
+            kind,
+            span,
+            depth: 0,
+            scope: 0,
+            ready_at: Pos(0),
+            is_pub: false,
+            is_assigned: false,
+            is_captured: false,
+            is_used_early: false,
+            annotation: None,
+            literal: None,
+        });
+        id
+    }
+
+    /// Forgets the declarations from `first` on.
+    pub fn truncate(&mut self, first: DeclId) {
+        self.list.truncate(first.0 as usize);
+    }
+
+    /// What the name that this declares stands for.
+    pub fn follow(&self, id: DeclId) -> Option<Target> {
+        match self[id].kind {
+            DeclKind::Import(target) => target,
+            _ => Some(Target::Decl(id)),
+        }
+    }
+
+    pub fn as_enum(&self, id: DeclId) -> Option<&Enum> {
+        match &self[id].kind {
+            DeclKind::Enum(found) => Some(found),
+            _ => None,
+        }
+    }
+
+    /// The `pub` ones among a file's outermost declarations, the last of each name only.
+    pub fn exports(&self, outermost: &[DeclId]) -> Vec<DeclId> {
+        let mut seen = HashSet::new();
+        let is_exported = |&id: &DeclId| self[id].is_pub && seen.insert(&self[id].name);
+        let mut exports: Vec<_> = outermost.iter().copied().rev().filter(is_exported).collect();
+        exports.reverse();
+        exports
+    }
+
+    /// Lets other files import from a module.
+    pub fn publish(&mut self, module: ModuleId, name: &str, outermost: &[DeclId]) {
+        let exports = self.exports(outermost);
+        let private = outermost.iter().map(|&id| &self[id]).filter(|decl| !decl.is_pub);
+        let interface = Interface {
+            name: name.into(),
+            public: exports.iter().map(|&id| (self[id].name.clone(), id)).collect(),
+            private: private.map(|decl| decl.name.clone()).collect(),
+            exports,
+        };
+        self.interfaces.insert(module, interface);
+    }
+}
+
+impl Index<DeclId> for Declarations {
+    type Output = Decl;
+
+    fn index(&self, id: DeclId) -> &Decl {
+        &self.list[id.0 as usize]
+    }
+}
+
+impl IndexMut<DeclId> for Declarations {
+    fn index_mut(&mut self, id: DeclId) -> &mut Decl {
+        &mut self.list[id.0 as usize]
+    }
+}

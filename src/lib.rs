@@ -1,5 +1,6 @@
 //! A scripting engine whose hot loops run as native code.
 
+mod check;
 mod library;
 mod runtime;
 mod syntax;

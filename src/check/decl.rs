@@ -170,7 +170,12 @@ impl Declarations {
     pub fn exports(&self, outermost: &[DeclId]) -> Vec<DeclId> {
         let mut seen = HashSet::new();
         let is_exported = |&id: &DeclId| self[id].is_pub && seen.insert(&self[id].name);
-        let mut exports: Vec<_> = outermost.iter().copied().rev().filter(is_exported).collect();
+        let mut exports: Vec<_> = outermost
+            .iter()
+            .copied()
+            .rev()
+            .filter(is_exported)
+            .collect();
         exports.reverse();
         exports
     }
@@ -178,10 +183,16 @@ impl Declarations {
     /// Lets other files import from a module.
     pub fn publish(&mut self, module: ModuleId, name: &str, outermost: &[DeclId]) {
         let exports = self.exports(outermost);
-        let private = outermost.iter().map(|&id| &self[id]).filter(|decl| !decl.is_pub);
+        let private = outermost
+            .iter()
+            .map(|&id| &self[id])
+            .filter(|decl| !decl.is_pub);
         let interface = Interface {
             name: name.into(),
-            public: exports.iter().map(|&id| (self[id].name.clone(), id)).collect(),
+            public: exports
+                .iter()
+                .map(|&id| (self[id].name.clone(), id))
+                .collect(),
             private: private.map(|decl| decl.name.clone()).collect(),
             exports,
         };

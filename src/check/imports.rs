@@ -40,7 +40,12 @@ pub fn locate(
     folder: &Path,
     exists: &mut dyn FnMut(&Path) -> bool,
 ) -> Result<Origin<PathBuf>, Diagnostic> {
-    let segments: Vec<&str> = import.path.iter().chain(&import.item).map(|part| &ast[part.name]).collect();
+    let segments: Vec<&str> = import
+        .path
+        .iter()
+        .chain(&import.item)
+        .map(|part| &ast[part.name])
+        .collect();
     if import.supers == 0 && !import.path.is_empty() && segments[0] == "std" {
         return Ok(Origin::Std);
     }
@@ -59,16 +64,29 @@ pub fn locate(
     for (path, is_whole) in candidates {
         match path {
             Some(path) if exists(&path) => {
-                return Ok(if is_whole { Origin::Whole(path) } else { Origin::Inside(path) });
+                return Ok(if is_whole {
+                    Origin::Whole(path)
+                } else {
+                    Origin::Inside(path)
+                });
             }
-            Some(path) if !(import.is_listed && is_whole) => tried.push(format!("`{}`", path.display())),
+            Some(path) if !(import.is_listed && is_whole) => {
+                tried.push(format!("`{}`", path.display()))
+            }
             _ => {}
         }
     }
-    let named = if import.is_listed { &segments[..import.path.len()] } else { &segments };
+    let named = if import.is_listed {
+        &segments[..import.path.len()]
+    } else {
+        &segments
+    };
     let message = format!("cannot find a module for `{}`", named.join("::"));
     let help = match segments[0] {
-        "crate" | "self" => format!("a path starts at this file's folder: leave out `{}::`", segments[0]),
+        "crate" | "self" => format!(
+            "a path starts at this file's folder: leave out `{}::`",
+            segments[0]
+        ),
         "std" => "name one of its modules, as in `use std::math;`".into(),
         _ => format!("there is no file {}", tried.join(" or ")),
     };
@@ -85,30 +103,53 @@ impl Resolver<'_> {
             (Origin::Std, [_]) => match import.item {
                 Some(name) => self.std_module(name),
                 None => {
-                    self.error(import.span, "`std` cannot be imported whole", "name a module: `use std::math;`");
+                    self.error(
+                        import.span,
+                        "`std` cannot be imported whole",
+                        "name a module: `use std::math;`",
+                    );
                     None
                 }
             },
             (Origin::Std, [_, name]) => self.std_module(*name),
             (Origin::Std, _) => {
-                self.error(import.span, "this path is too long", "write `use std::module::item;`");
+                self.error(
+                    import.span,
+                    "this path is too long",
+                    "write `use std::module::item;`",
+                );
                 None
             }
             (Origin::Failed, _) => None,
         };
-        let is_whole = matches!((self.unit.origins[index], &import.path[..]), (Origin::Whole(_), _) | (Origin::Std, [_]));
+        let is_whole = matches!(
+            (self.unit.origins[index], &import.path[..]),
+            (Origin::Whole(_), _) | (Origin::Std, [_])
+        );
         let Some(item) = import.item else {
             self.has_unknown_names |= owner.is_none();
             let items = owner.map(|owner| self.items(owner)).unwrap_or_default();
-            let declare = |(name, target): (String, _)| self.add_import(&name, Some(target), import.span, import);
+            let declare = |(name, target): (String, _)| {
+                self.add_import(&name, Some(target), import.span, import)
+            };
             return items.into_iter().map(declare).collect();
         };
-        let target = if is_whole { owner } else { owner.and_then(|owner| self.item_of(owner, item)) };
+        let target = if is_whole {
+            owner
+        } else {
+            owner.and_then(|owner| self.item_of(owner, item))
+        };
         let name = import.alias.unwrap_or(item);
         vec![self.add_import(&ast[name.name], target, name.span, import)]
     }
 
-    fn add_import(&mut self, name: &str, target: Option<Target>, span: Span, import: &Import) -> DeclId {
+    fn add_import(
+        &mut self,
+        name: &str,
+        target: Option<Target>,
+        span: Span,
+        import: &Import,
+    ) -> DeclId {
         let id = self.add_decl(name, DeclKind::Import(target), span);
         self.decls[id].ready_at = import.span.end;
         self.note_variants(id);
@@ -119,7 +160,9 @@ impl Resolver<'_> {
         let (text, library) = (&self.ast[name.name], self.unit.library);
         let names = library.module_names();
         if let Some(&known) = names.iter().find(|&&known| known == text) {
-            return library.module(known).map(|(item, _)| Target::StdModule(item, known));
+            return library
+                .module(known)
+                .map(|(item, _)| Target::StdModule(item, known));
         }
         let help = match closest(text, names.iter().copied()) {
             Some(near) => format!("did you mean `std::{near}`?"),
@@ -133,11 +176,20 @@ impl Resolver<'_> {
         match module {
             Target::Module(id) => {
                 let exports = self.decls.interfaces[&id].exports.iter();
-                exports.map(|&id| (self.decls[id].name.to_string(), Target::Decl(id))).collect()
+                exports
+                    .map(|&id| (self.decls[id].name.to_string(), Target::Decl(id)))
+                    .collect()
             }
             Target::StdModule(_, name) => {
-                let items = self.unit.library.module(name).into_iter().flat_map(|found| found.1);
-                items.map(|(name, item)| (name.into(), Target::Library(item))).collect()
+                let items = self
+                    .unit
+                    .library
+                    .module(name)
+                    .into_iter()
+                    .flat_map(|found| found.1);
+                items
+                    .map(|(name, item)| (name.into(), Target::Library(item)))
+                    .collect()
             }
             _ => Vec::new(),
         }
@@ -154,7 +206,11 @@ impl Resolver<'_> {
                 }
                 if interface.private.contains(text) {
                     let message = format!("`{text}` is private to the module `{}`", interface.name);
-                    self.error(name.span, message, "only what that module declares with `pub` can be imported");
+                    self.error(
+                        name.span,
+                        message,
+                        "only what that module declares with `pub` can be imported",
+                    );
                     return None;
                 }
                 interface.name.to_string()
@@ -168,15 +224,25 @@ impl Resolver<'_> {
             }
             _ => return None,
         };
-        let items = if self.may_suggest() { self.items(module) } else { Vec::new() };
+        let items = if self.may_suggest() {
+            self.items(module)
+        } else {
+            Vec::new()
+        };
         let names = || items.iter().map(|item| item.0.as_str());
         let help = match closest(text, names()) {
-            _ if self.unit.library.global(text).is_some() => format!("`{text}` is built in, and needs no import"),
+            _ if self.unit.library.global(text).is_some() => {
+                format!("`{text}` is built in, and needs no import")
+            }
             Some(near) => format!("did you mean `{near}`?"),
             None if items.is_empty() => "declare it there with `pub`".into(),
             None => format!("it has {}", super::scope::some_of(names())),
         };
-        self.error(name.span, format!("the module `{module_name}` has no item `{text}`"), help);
+        self.error(
+            name.span,
+            format!("the module `{module_name}` has no item `{text}`"),
+            help,
+        );
         None
     }
 }

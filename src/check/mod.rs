@@ -13,7 +13,7 @@ mod scope;
 use std::collections::HashSet;
 use std::ops::Index;
 
-pub use decl::{Decl, DeclId, DeclKind, Declarations, Target};
+pub use decl::{DeclId, DeclKind, Declarations, Target};
 pub use imports::{Origin, locate, normalise};
 
 use crate::syntax::Diagnostic;

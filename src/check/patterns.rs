@@ -41,7 +41,10 @@ impl Resolver<'_> {
 
     /// Makes a pattern's declarations, without bringing them into scope.
     pub(super) fn declare_pattern(&mut self, pattern: PatternId, is_const: bool) -> Vec<DeclId> {
-        let mut bound = Bound { is_const, ..Bound::default() };
+        let mut bound = Bound {
+            is_const,
+            ..Bound::default()
+        };
         self.collect(pattern, &mut bound);
         bound.declared
     }
@@ -49,7 +52,9 @@ impl Resolver<'_> {
     fn collect(&mut self, id: PatternId, bound: &mut Bound) {
         let pattern = &self.ast[id];
         match &pattern.kind {
-            PatternKind::Binding { name: Some(name), .. } if !self.found.const_patterns.contains(&id) => {
+            PatternKind::Binding {
+                name: Some(name), ..
+            } if !self.found.const_patterns.contains(&id) => {
                 self.collect_name(*name, bound);
             }
             PatternKind::Either(all) => with_stack(|| self.collect_alternatives(all, bound)),
@@ -63,12 +68,23 @@ impl Resolver<'_> {
             bound.path.push(name);
         } else {
             let message = format!("`{}` is bound twice in this pattern", &self.ast[name]);
-            self.error(span, message, "give it another name, and compare the two in a guard");
+            self.error(
+                span,
+                message,
+                "give it another name, and compare the two in a guard",
+            );
         }
         if let Some(&decl) = bound.decls.get(&name) {
             return self.refer(id, Target::Decl(decl), true);
         }
-        let decl = self.declare(id, if bound.is_const { DeclKind::Const } else { DeclKind::Var });
+        let decl = self.declare(
+            id,
+            if bound.is_const {
+                DeclKind::Const
+            } else {
+                DeclKind::Var
+            },
+        );
         bound.decls.insert(name, decl);
         bound.declared.push(decl);
     }
@@ -84,10 +100,20 @@ impl Resolver<'_> {
             names.sort_unstable();
             let first = first.get_or_insert_with(|| names.clone());
             if !is_reported && *first != names {
-                let is_lopsided = |name: &&Name| first.binary_search(name).is_ok() != names.binary_search(name).is_ok();
-                let lopsided = first.iter().chain(&names).filter(is_lopsided).map(|&name| &self.ast[name]);
+                let is_lopsided = |name: &&Name| {
+                    first.binary_search(name).is_ok() != names.binary_search(name).is_ok()
+                };
+                let lopsided = first
+                    .iter()
+                    .chain(&names)
+                    .filter(is_lopsided)
+                    .map(|&name| &self.ast[name]);
                 let message = format!("only one side of `|` binds {}", some_of(lopsided));
-                self.error(self.ast[alternative].span, message, "bind the same names on both sides, or write `_`");
+                self.error(
+                    self.ast[alternative].span,
+                    message,
+                    "bind the same names on both sides, or write `_`",
+                );
                 is_reported = true;
             }
         }
@@ -99,21 +125,34 @@ impl Resolver<'_> {
     pub(super) fn pattern_names(&mut self, id: PatternId, keeps_annotations: bool) {
         let pattern = &self.ast[id];
         match &pattern.kind {
-            PatternKind::Binding { name, annotation: Some(annotation) } => {
+            PatternKind::Binding {
+                name,
+                annotation: Some(annotation),
+            } => {
                 let annotation = self.type_name(*annotation);
-                if keeps_annotations && let Some(decl) = name.and_then(|name| self.found.decl(name)) {
+                if keeps_annotations && let Some(decl) = name.and_then(|name| self.found.decl(name))
+                {
                     self.decls[decl].annotation = annotation;
                 }
             }
             PatternKind::Target(target) => self.assignment(*target),
-            PatternKind::Variant { owner, name, payload } => self.variant(*owner, *name, payload.len(), pattern.span),
+            PatternKind::Variant {
+                owner,
+                name,
+                payload,
+            } => self.variant(*owner, *name, payload.len(), pattern.span),
             PatternKind::Dict(entries) => {
                 for &(key, value) in entries {
                     for &alternative in self.ast.alternatives(&value) {
                         // `{name}` alone spells only a key.
-                        if self.plain_name(alternative).is_some_and(|ident| ident.name != key) {
+                        if self
+                            .plain_name(alternative)
+                            .is_some_and(|ident| ident.name != key)
+                        {
                             let key = &self.ast[key];
-                            self.forbid_type_name(alternative, |name| format!("`{{{key}: {key}: {name}}}`"));
+                            self.forbid_type_name(alternative, |name| {
+                                format!("`{{{key}: {key}: {name}}}`")
+                            });
                         }
                     }
                 }
@@ -126,23 +165,35 @@ impl Resolver<'_> {
 
     fn plain_name(&self, id: PatternId) -> Option<Ident> {
         match self.ast[id].kind {
-            PatternKind::Binding { name: Some(name), annotation: None } => Some(self.ast.ident(name)),
+            PatternKind::Binding {
+                name: Some(name),
+                annotation: None,
+            } => Some(self.ast.ident(name)),
             _ => None,
         }
     }
 
     /// Reports a pattern that binds the name of a type, and says whether it did.
     fn forbid_type_name(&mut self, id: PatternId, spelling: impl Fn(&str) -> String) -> bool {
-        let Some(ident) = self.plain_name(id) else { return false };
+        let Some(ident) = self.plain_name(id) else {
+            return false;
+        };
         let name = &self.ast[ident.name];
         let is_type = match self.peek(name) {
-            Some(Target::Decl(id)) => matches!(self.decls[id].kind, DeclKind::Class(_) | DeclKind::Enum(_)),
+            Some(Target::Decl(id)) => {
+                matches!(self.decls[id].kind, DeclKind::Class(_) | DeclKind::Enum(_))
+            }
             Some(Target::Library(item)) => self.unit.library.is_type(item),
             _ => false,
         };
         if is_type {
-            let message = format!("this would match anything and name it `{name}`, not test its type");
-            self.error(ident.span, message, format!("to test the type, write {}", spelling(name)));
+            let message =
+                format!("this would match anything and name it `{name}`, not test its type");
+            self.error(
+                ident.span,
+                message,
+                format!("to test the type, write {}", spelling(name)),
+            );
         }
         is_type
     }
@@ -154,7 +205,11 @@ impl Resolver<'_> {
             && let Some(Target::Decl(_) | Target::Library(_)) = self.found.target(owner)
         {
             let message = format!("`{}` is not an imported module", self.last_name(owner));
-            self.error(self.ast[owner].span, message, "only a module can stand before the name of a type");
+            self.error(
+                self.ast[owner].span,
+                message,
+                "only a module can stand before the name of a type",
+            );
         }
         self.found.target(id)
     }
@@ -179,8 +234,15 @@ impl Resolver<'_> {
         };
         if !may_be_type {
             let (name, library) = (self.last_name(id), self.unit.library);
-            let is_type = |name: &&str| library.global(name).is_some_and(|item| library.is_type(item));
-            let near = closest(if name == "str" { "string" } else { name }, library.global_names().into_iter().filter(is_type));
+            let is_type = |name: &&str| {
+                library
+                    .global(name)
+                    .is_some_and(|item| library.is_type(item))
+            };
+            let near = closest(
+                if name == "str" { "string" } else { name },
+                library.global_names().into_iter().filter(is_type),
+            );
             let help = match near {
                 Some(near) => format!("did you mean `{near}`?"),
                 None => "name a class, an enum, or a built-in type such as `Int`".into(),
@@ -191,14 +253,17 @@ impl Resolver<'_> {
     }
 
     fn variant(&mut self, owner: ExprId, name: Ident, count: usize, span: Span) {
-        let Some(target) = self.static_name(owner) else { return };
+        let Some(target) = self.static_name(owner) else {
+            return;
+        };
         let (owner, text) = (self.last_name(owner), &self.ast[name.name]);
         let found = match target {
             Target::Decl(id) => self.decls.as_enum(id),
             _ => None,
         };
         let Some(found) = found else {
-            let help = format!("to compare with it, use a guard: `case value if value == {owner}.{text}`");
+            let help =
+                format!("to compare with it, use a guard: `case value if value == {owner}.{text}`");
             return self.error(span, format!("`{owner}` is not an enum"), help);
         };
         let Some(&index) = found.indices.get(text) else {
@@ -208,15 +273,24 @@ impl Resolver<'_> {
                 None if found.variants.is_empty() => "it has no variants".into(),
                 None => format!("it has {}", some_of(names())),
             };
-            return self.error(name.span, format!("the enum `{owner}` has no variant `{text}`"), help);
+            return self.error(
+                name.span,
+                format!("the enum `{owner}` has no variant `{text}`"),
+                help,
+            );
         };
         let wanted = found.variants[index].1;
         if wanted != count {
             let plural = if wanted == 1 { "" } else { "s" };
-            let message = format!("`{owner}.{text}` holds {wanted} value{plural}, but this pattern has {count}");
+            let message = format!(
+                "`{owner}.{text}` holds {wanted} value{plural}, but this pattern has {count}"
+            );
             let help = match wanted {
                 0 => format!("write `{owner}.{text}`"),
-                _ => format!("write one pattern for each: `{owner}.{text}({})`", vec!["_"; wanted].join(", ")),
+                _ => format!(
+                    "write one pattern for each: `{owner}.{text}({})`",
+                    vec!["_"; wanted].join(", ")
+                ),
             };
             self.error(span, message, help);
         }
@@ -232,12 +306,21 @@ impl Resolver<'_> {
                         "`{}` is not a const, so its arm takes every value; move that arm to the end",
                         &self.ast[ident.name]
                     ),
-                    None => "the `_` arm before it takes every value; move that arm to the end".into(),
+                    None => {
+                        "the `_` arm before it takes every value; move that arm to the end".into()
+                    }
                 };
-                self.error(self.ast[arm.pattern].span, "this arm can never be reached", help);
+                self.error(
+                    self.ast[arm.pattern].span,
+                    "this arm can never be reached",
+                    help,
+                );
             }
             for &alternative in self.ast.alternatives(&arm.pattern) {
-                if self.takes_everything(alternative, role) && role == Role::Arm && arm.guard.is_none() {
+                if self.takes_everything(alternative, role)
+                    && role == Role::Arm
+                    && arm.guard.is_none()
+                {
                     catch_all = Some(alternative);
                 }
             }
@@ -251,7 +334,11 @@ impl Resolver<'_> {
 
     /// Decides what a whole arm that is a name means. True if it is meant to match anything.
     fn takes_everything(&mut self, id: PatternId, role: Role) -> bool {
-        let PatternKind::Binding { name, annotation: None } = self.ast[id].kind else {
+        let PatternKind::Binding {
+            name,
+            annotation: None,
+        } = self.ast[id].kind
+        else {
             return false;
         };
         let Some(name) = name else { return true };
@@ -269,7 +356,8 @@ impl Resolver<'_> {
             return false;
         }
         if let Some(owner) = self.owner_of_variant(text) {
-            let message = format!("this would match anything and name it `{text}`, not test for the variant");
+            let message =
+                format!("this would match anything and name it `{text}`, not test for the variant");
             self.error(ident.span, message, format!("write `{owner}.{text}`"));
             return false;
         }

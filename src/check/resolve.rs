@@ -8,8 +8,8 @@ use super::patterns::Role;
 use super::scope::Binding;
 use super::{DeclId, DeclKind, Declarations, Resolution, Target, Unit};
 use crate::syntax::ast::{
-    Ast, Block, Condition, ExprId, ExprKind, Function, Ident, Item, ItemKind, Loop, LoopKind, Member,
-    MemberKind, Name, PatternId, PatternKind, Stmt, Var,
+    Ast, Block, Condition, ExprId, ExprKind, Function, Ident, Item, ItemKind, Loop, LoopKind,
+    Member, MemberKind, Name, PatternId, PatternKind, Stmt, Var,
 };
 use crate::syntax::{Diagnostic, Pos, Span, closest, with_stack};
 
@@ -50,7 +50,11 @@ struct JumpTarget {
     depth: u32,
 }
 
-pub(super) fn resolve(unit: &Unit, decls: &mut Declarations, errors: &mut Vec<Diagnostic>) -> Resolution {
+pub(super) fn resolve(
+    unit: &Unit,
+    decls: &mut Declarations,
+    errors: &mut Vec<Diagnostic>,
+) -> Resolution {
     let ast = unit.ast;
     let found = Resolution {
         references: vec![None; ast.exprs.len()],
@@ -75,14 +79,24 @@ pub(super) fn resolve(unit: &Unit, decls: &mut Declarations, errors: &mut Vec<Di
         class: None,
         has_unknown_names: false,
         in_hoisted_function: false,
-        first_mention: if unit.shares_globals { Pos(0) } else { ast.span.end },
+        first_mention: if unit.shares_globals {
+            Pos(0)
+        } else {
+            ast.span.end
+        },
         undecided: Vec::new(),
         jump_targets: Vec::new(),
         may_return: false,
     };
     resolver.predeclare();
     resolver.statements(&ast.body);
-    let Resolver { mut found, undecided, first_mention, decls, .. } = resolver;
+    let Resolver {
+        mut found,
+        undecided,
+        first_mention,
+        decls,
+        ..
+    } = resolver;
     for (id, ready_at) in undecided {
         if let Some(reference) = &mut found.references[id.0 as usize] {
             reference.is_sure = ready_at <= first_mention;
@@ -93,8 +107,14 @@ pub(super) fn resolve(unit: &Unit, decls: &mut Declarations, errors: &mut Vec<Di
 }
 
 impl<'a> Resolver<'a> {
-    pub(super) fn error(&mut self, span: Span, message: impl Into<String>, help: impl Into<String>) {
-        self.errors.push(Diagnostic::new(message, span).with_help(help));
+    pub(super) fn error(
+        &mut self,
+        span: Span,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) {
+        self.errors
+            .push(Diagnostic::new(message, span).with_help(help));
     }
 
     /// Makes the module-level variables and imports first, as functions may name them from above.
@@ -128,9 +148,14 @@ impl<'a> Resolver<'a> {
             }
         }
         let whole = ([var.pattern], [var.value]);
-        let (patterns, values) = self.ast.side_by_side(var.pattern, var.value).unwrap_or((&whole.0, &whole.1));
+        let (patterns, values) = self
+            .ast
+            .side_by_side(var.pattern, var.value)
+            .unwrap_or((&whole.0, &whole.1));
         for (&pattern, &value) in patterns.iter().zip(values) {
-            if let PatternKind::Binding { name: Some(name), .. } = self.ast[pattern].kind
+            if let PatternKind::Binding {
+                name: Some(name), ..
+            } = self.ast[pattern].kind
                 && let Some(id) = self.found.decl(name)
             {
                 self.decls[id].literal = self.ast.literal(value);
@@ -156,7 +181,10 @@ impl<'a> Resolver<'a> {
             ItemKind::Function(_) => DeclKind::Function(Signature::default()),
             ItemKind::Class { is_linear, members } => {
                 self.forbid_repeats(members.iter().map(|member| member.name), "class");
-                DeclKind::Class(Box::new(Class { is_linear: *is_linear, statics: HashMap::new() }))
+                DeclKind::Class(Box::new(Class {
+                    is_linear: *is_linear,
+                    statics: HashMap::new(),
+                }))
             }
             ItemKind::Enum(variants) => {
                 self.forbid_repeats(variants.iter().map(|variant| variant.name), "enum");
@@ -165,7 +193,9 @@ impl<'a> Resolver<'a> {
                     self.forbid_repeats(variant.payload.iter().copied(), "variant");
                     let name: Rc<str> = self.ast[variant.name.name].into();
                     if !declared.indices.contains_key(&name) {
-                        declared.indices.insert(name.clone(), declared.variants.len());
+                        declared
+                            .indices
+                            .insert(name.clone(), declared.variants.len());
                         declared.variants.push((name, variant.payload.len()));
                     }
                 }
@@ -195,7 +225,9 @@ impl<'a> Resolver<'a> {
                 let declared = self.predeclared.remove(&var.pattern);
                 let declared = declared.unwrap_or_else(|| self.declare_variables(var));
                 self.pattern_names(var.pattern, true);
-                declared.into_iter().for_each(|id| self.bring_into_scope(id));
+                declared
+                    .into_iter()
+                    .for_each(|id| self.bring_into_scope(id));
             }
             Stmt::Assign { target, value, .. } => {
                 self.assignment(*target);
@@ -244,15 +276,24 @@ impl<'a> Resolver<'a> {
                     DeclKind::Var => return decl.is_assigned = true,
                     DeclKind::Const => "declare it with `var` to let it change".into(),
                     DeclKind::Receiver => "assign its fields instead: `self.field = value`".into(),
-                    DeclKind::Import(_) => "only its own module can assign it: call a `pub fn` there".into(),
+                    DeclKind::Import(_) => {
+                        "only its own module can assign it: call a `pub fn` there".into()
+                    }
                     _ => "declare a variable with another name".into(),
                 };
                 (decl.kind.describe(), help)
             }
-            _ => ("built in", format!("declare a variable of that name: `var {name} = …;`")),
+            _ => (
+                "built in",
+                format!("declare a variable of that name: `var {name} = …;`"),
+            ),
         };
         if !self.is_doubtful(ident) {
-            self.error(expr.span, format!("cannot assign to `{name}`, which is {what}"), help);
+            self.error(
+                expr.span,
+                format!("cannot assign to `{name}`, which is {what}"),
+                help,
+            );
         }
     }
 
@@ -265,7 +306,9 @@ impl<'a> Resolver<'a> {
                 self.in_hoisted_function = outer;
             }
             ItemKind::Class { members, .. } => {
-                let outer = self.class.replace((self.ast.ident(item.name).name, members));
+                let outer = self
+                    .class
+                    .replace((self.ast.ident(item.name).name, members));
                 members.iter().for_each(|member| self.member(member));
                 self.class = outer;
             }
@@ -280,7 +323,10 @@ impl<'a> Resolver<'a> {
                 annotation.and_then(|id| self.type_name(id));
                 self.expr(*value);
             }
-            MemberKind::Field { annotation, default } => {
+            MemberKind::Field {
+                annotation,
+                default,
+            } => {
                 annotation.and_then(|id| self.type_name(id));
                 self.inside_function(false, |resolver| resolver.exprs(*default));
             }
@@ -308,7 +354,11 @@ impl<'a> Resolver<'a> {
                 for id in resolver.bind(param.pattern, Role::Declaration) {
                     let (name, span) = (resolver.decls[id].name.clone(), resolver.decls[id].span);
                     if !seen.insert(name.clone()) {
-                        resolver.error(span, format!("two parameters are named `{name}`"), "rename one of them");
+                        resolver.error(
+                            span,
+                            format!("two parameters are named `{name}`"),
+                            "rename one of them",
+                        );
                     }
                 }
             }
@@ -329,14 +379,22 @@ impl<'a> Resolver<'a> {
         match &expr.kind {
             ExprKind::Literal(_) | ExprKind::Carried => {}
             ExprKind::Name(_) => _ = self.name(id),
-            ExprKind::Interpolation(all) | ExprKind::List(all) | ExprKind::Dict(all) | ExprKind::Runs(all) => {
+            ExprKind::Interpolation(all)
+            | ExprKind::List(all)
+            | ExprKind::Dict(all)
+            | ExprKind::Runs(all) => {
                 self.exprs(all.iter().copied());
             }
             ExprKind::Unary(_, a) => self.expr(*a),
-            ExprKind::Binary(_, a, b) | ExprKind::And(a, b) | ExprKind::Or(a, b) | ExprKind::Index(a, b) => {
+            ExprKind::Binary(_, a, b)
+            | ExprKind::And(a, b)
+            | ExprKind::Or(a, b)
+            | ExprKind::Index(a, b) => {
                 self.exprs([*a, *b]);
             }
-            ExprKind::Slice(target, start, end) => self.exprs([Some(*target), *start, *end].into_iter().flatten()),
+            ExprKind::Slice(target, start, end) => {
+                self.exprs([Some(*target), *start, *end].into_iter().flatten())
+            }
             ExprKind::Field(owner, name) => self.field(id, *owner, *name),
             ExprKind::Call(call) => {
                 self.exprs(call.piped);
@@ -345,11 +403,15 @@ impl<'a> Resolver<'a> {
             }
             ExprKind::Lambda(function) => self.function(function),
             ExprKind::Block(block) => self.scoped(|resolver| match block.label {
-                Some(_) => resolver.jump_target(block.label, false, |resolver| resolver.statements(block)),
+                Some(_) => {
+                    resolver.jump_target(block.label, false, |resolver| resolver.statements(block))
+                }
                 None => resolver.statements(block),
             }),
             ExprKind::If(branches, otherwise) => {
-                branches.iter().for_each(|(condition, body)| self.guarded(condition, *body));
+                branches
+                    .iter()
+                    .for_each(|(condition, body)| self.guarded(condition, *body));
                 self.exprs(*otherwise);
             }
             ExprKind::Match(subject, arms) => {
@@ -385,7 +447,11 @@ impl<'a> Resolver<'a> {
             ExprKind::Continue(label) => self.jump("continue", *label, expr.span),
             ExprKind::Return(value) => {
                 if !self.may_return {
-                    self.error(expr.span, "`return` outside a function", "to end the script, call `exit()`");
+                    self.error(
+                        expr.span,
+                        "`return` outside a function",
+                        "to end the script, call `exit()`",
+                    );
                 }
                 self.exprs(*value);
             }
@@ -395,7 +461,9 @@ impl<'a> Resolver<'a> {
     /// Resolves `owner.name` too if the owner is a module.
     fn field(&mut self, id: ExprId, owner: ExprId, name: Ident) {
         self.expr(owner);
-        let Some(module) = self.found[owner] else { return };
+        let Some(module) = self.found[owner] else {
+            return;
+        };
         if let Target::Module(_) | Target::StdModule(..) = module.target
             && let Some(item) = self.item_of(module.target, name)
         {
@@ -432,7 +500,11 @@ impl<'a> Resolver<'a> {
 
     fn jump_target(&mut self, label: Option<Ident>, is_loop: bool, inside: impl FnOnce(&mut Self)) {
         let label = label.map(|label| label.name);
-        self.jump_targets.push(JumpTarget { label, is_loop, depth: self.depth });
+        self.jump_targets.push(JumpTarget {
+            label,
+            is_loop,
+            depth: self.depth,
+        });
         inside(self);
         self.jump_targets.pop();
     }
@@ -448,12 +520,19 @@ impl<'a> Resolver<'a> {
                 self.error(span, format!("`{keyword}` cannot leave a function"), help);
             }
             (Some(target), _) if !target.is_loop && keyword == "continue" => {
-                self.error(span, "`continue` needs a loop, and this label is on a block", "leave a block with `break`");
+                self.error(
+                    span,
+                    "`continue` needs a loop, and this label is on a block",
+                    "leave a block with `break`",
+                );
             }
             (Some(_), _) => {}
             (None, Some(label)) => {
                 let name = &self.ast[label.name];
-                let labels = self.jump_targets.iter().filter_map(|target| Some(&self.ast[target.label?]));
+                let labels = self
+                    .jump_targets
+                    .iter()
+                    .filter_map(|target| Some(&self.ast[target.label?]));
                 let help = match self.may_suggest().then(|| closest(name, labels)).flatten() {
                     Some(near) => format!("did you mean `'{near}`?"),
                     None => format!("put `'{name}:` before a loop or block around this"),

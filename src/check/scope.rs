@@ -21,9 +21,15 @@ pub(super) enum Binding {
 pub(super) fn some_of(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
     const MOST: usize = 8;
     let mut names = names.into_iter();
-    let shown: Vec<_> = names.by_ref().take(MOST).map(|name| format!("`{}`", name.as_ref())).collect();
+    let shown: Vec<_> = names
+        .by_ref()
+        .take(MOST)
+        .map(|name| format!("`{}`", name.as_ref()))
+        .collect();
     match (names.count(), shown.split_last()) {
-        (0, Some((last, others))) if !others.is_empty() => format!("{} and {last}", others.join(", ")),
+        (0, Some((last, others))) if !others.is_empty() => {
+            format!("{} and {last}", others.join(", "))
+        }
         (0, _) => shown.concat(),
         (more, _) => format!("{} and {more} more", shown.join(", ")),
     }
@@ -37,7 +43,9 @@ impl Resolver<'_> {
         let mark = self.visible_order.len();
         inside(self);
         for id in self.visible_order.drain(mark..) {
-            self.visible.get_mut(&self.decls[id].name).and_then(Vec::pop);
+            self.visible
+                .get_mut(&self.decls[id].name)
+                .and_then(Vec::pop);
         }
         self.scope = outer;
     }
@@ -70,12 +78,22 @@ impl Resolver<'_> {
     pub(super) fn bring_into_scope(&mut self, id: DeclId) {
         if let Some(rival) = self.rival(id) {
             let (new, old) = (&self.decls[id], &self.decls[rival]);
-            let later = if new.span.start > old.span.start { new.span } else { old.span };
+            let later = if new.span.start > old.span.start {
+                new.span
+            } else {
+                old.span
+            };
             let message = format!("`{}` is declared twice in this block", new.name);
-            let help = format!("the name of {} holds throughout its block: rename one of them", old.kind.describe());
+            let help = format!(
+                "the name of {} holds throughout its block: rename one of them",
+                old.kind.describe()
+            );
             self.error(later, message, help);
         }
-        self.visible.entry(self.decls[id].name.clone()).or_default().push(id);
+        self.visible
+            .entry(self.decls[id].name.clone())
+            .or_default()
+            .push(id);
         self.visible_order.push(id);
         if self.scope == 0 {
             self.found.outermost.push(id);
@@ -84,22 +102,41 @@ impl Resolver<'_> {
 
     /// Records the variants of the enum, if any, that this name stands for.
     pub(super) fn note_variants(&mut self, id: DeclId) {
-        let Some(Target::Decl(target)) = self.decls.follow(id) else { return };
-        let variants = self.decls.as_enum(target).into_iter().flat_map(|found| &found.variants);
+        let Some(Target::Decl(target)) = self.decls.follow(id) else {
+            return;
+        };
+        let variants = self
+            .decls
+            .as_enum(target)
+            .into_iter()
+            .flat_map(|found| &found.variants);
         let variants: Vec<Rc<str>> = variants.map(|variant| variant.0.clone()).collect();
         for variant in variants {
             let owner = self.decls[id].name.clone();
-            self.decls.variant_owners.entry(variant).or_default().insert(owner);
+            self.decls
+                .variant_owners
+                .entry(variant)
+                .or_default()
+                .insert(owner);
         }
     }
 
     /// The name of an enum in scope that has this variant.
     pub(super) fn owner_of_variant(&self, variant: &str) -> Option<Rc<str>> {
         let has_it = |owner: &&Rc<str>| match self.peek(owner) {
-            Some(Target::Decl(id)) => self.decls.as_enum(id).is_some_and(|found| found.indices.contains_key(variant)),
+            Some(Target::Decl(id)) => self
+                .decls
+                .as_enum(id)
+                .is_some_and(|found| found.indices.contains_key(variant)),
             _ => false,
         };
-        self.decls.variant_owners.get(variant)?.iter().filter(has_it).min().cloned()
+        self.decls
+            .variant_owners
+            .get(variant)?
+            .iter()
+            .filter(has_it)
+            .min()
+            .cloned()
     }
 
     pub(super) fn lookup(&self, name: &str) -> Option<Binding> {
@@ -172,16 +209,28 @@ impl Resolver<'_> {
         }
         let name = &self.ast[ident.name];
         if name == "self" {
-            let help = "it exists in a class's methods, but not in its static functions or defaults";
+            let help =
+                "it exists in a class's methods, but not in its static functions or defaults";
             return self.error(ident.span, "there is no `self` here", help);
         }
         if self.below.contains_key(name) {
             let help = "move the declaration up; only a function can name a variable that is declared further down";
-            return self.error(ident.span, format!("`{name}` is used before it is declared"), help);
+            return self.error(
+                ident.span,
+                format!("`{name}` is used before it is declared"),
+                help,
+            );
         }
-        let help = self.may_suggest().then(|| self.suggestion(name, is_assigned)).flatten();
+        let help = self
+            .may_suggest()
+            .then(|| self.suggestion(name, is_assigned))
+            .flatten();
         let help = help.unwrap_or_else(|| format!("declare it first: `var {name} = …;`"));
-        self.error(ident.span, format!("cannot find `{name}` in this scope"), help);
+        self.error(
+            ident.span,
+            format!("cannot find `{name}` in this scope"),
+            help,
+        );
     }
 
     fn suggestion(&self, name: &str, is_assigned: bool) -> Option<String> {
@@ -195,14 +244,20 @@ impl Resolver<'_> {
                 Function(function) if function.receiver.is_some() => "self",
                 Function(_) | Const { .. } => &ast[class],
             };
-            return Some(format!("a member is reached through its owner: `{owner}.{name}`"));
+            return Some(format!(
+                "a member is reached through its owner: `{owner}.{name}`"
+            ));
         }
         if self.visible.contains_key(name) {
-            return Some(format!("the `{name}` above ended with its block: declare it outside that block"));
+            return Some(format!(
+                "the `{name}` above ended with its block: declare it outside that block"
+            ));
         }
         if !is_assigned {
             if let Some(owner) = self.owner_of_variant(name) {
-                return Some(format!("a variant is written with its enum: `{owner}.{name}`"));
+                return Some(format!(
+                    "a variant is written with its enum: `{owner}.{name}`"
+                ));
             }
             for module in library.module_names() {
                 if module == name && name != "string" {
@@ -216,10 +271,21 @@ impl Resolver<'_> {
                 return Some(help.into());
             }
         }
-        let visible = self.visible.iter().filter(|entry| !entry.1.is_empty()).map(|entry| entry.0);
+        let visible = self
+            .visible
+            .iter()
+            .filter(|entry| !entry.1.is_empty())
+            .map(|entry| entry.0);
         let below = self.below.keys().filter(|_| self.depth > 0);
-        let declared = visible.chain(below).chain(self.decls.shared.keys()).map(|name| &**name);
-        let builtins = if is_assigned { Vec::new() } else { library.global_names() };
+        let declared = visible
+            .chain(below)
+            .chain(self.decls.shared.keys())
+            .map(|name| &**name);
+        let builtins = if is_assigned {
+            Vec::new()
+        } else {
+            library.global_names()
+        };
         let near = closest(name, declared).or_else(|| closest(name, builtins))?;
         Some(format!("did you mean `{near}`?"))
     }

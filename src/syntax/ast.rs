@@ -256,7 +256,10 @@ pub struct Item {
 #[derive(Debug)]
 pub enum ItemKind {
     Function(Function),
-    Class { is_linear: bool, members: Vec<Member> },
+    Class {
+        is_linear: bool,
+        members: Vec<Member>,
+    },
     Enum(Vec<Variant>),
 }
 
@@ -293,8 +296,14 @@ pub struct Member {
 
 #[derive(Debug)]
 pub enum MemberKind {
-    Field { annotation: Option<ExprId>, default: Option<ExprId> },
-    Const { annotation: Option<ExprId>, value: ExprId },
+    Field {
+        annotation: Option<ExprId>,
+        default: Option<ExprId>,
+    },
+    Const {
+        annotation: Option<ExprId>,
+        value: ExprId,
+    },
     /// Static unless it has a receiver.
     Function(Function),
 }
@@ -329,13 +338,27 @@ pub struct Pattern {
 #[derive(Debug)]
 pub enum PatternKind {
     /// A name or `_`, with its annotation.
-    Binding { name: Option<ExprId>, annotation: Option<ExprId> },
+    Binding {
+        name: Option<ExprId>,
+        annotation: Option<ExprId>,
+    },
     Literal(Literal),
-    Range { start: i64, end: i64, inclusive: bool },
+    Range {
+        start: i64,
+        end: i64,
+        inclusive: bool,
+    },
     /// `rest` is the index of the item that has a `*`.
-    List { items: Vec<PatternId>, rest: Option<usize> },
+    List {
+        items: Vec<PatternId>,
+        rest: Option<usize>,
+    },
     Dict(Vec<(Name, PatternId)>),
-    Variant { owner: ExprId, name: Ident, payload: Vec<PatternId> },
+    Variant {
+        owner: ExprId,
+        name: Ident,
+        payload: Vec<PatternId>,
+    },
     Either(Vec<PatternId>),
     /// A variable, element or field to assign.
     Target(ExprId),
@@ -358,7 +381,10 @@ impl Ast {
     /// The text and place of an [`ExprKind::Name`].
     pub fn ident(&self, id: ExprId) -> Ident {
         match self[id].kind {
-            ExprKind::Name(name) => Ident { name, span: self[id].span },
+            ExprKind::Name(name) => Ident {
+                name,
+                span: self[id].span,
+            },
             _ => unreachable!("the parser puts only names here"),
         }
     }
@@ -386,7 +412,11 @@ impl Ast {
     }
 
     /// The two sides of `[a, b] = [x, y]`, if the pattern is flat and sure to match.
-    pub fn side_by_side(&self, pattern: PatternId, value: ExprId) -> Option<(&[PatternId], &[ExprId])> {
+    pub fn side_by_side(
+        &self,
+        pattern: PatternId,
+        value: ExprId,
+    ) -> Option<(&[PatternId], &[ExprId])> {
         let (PatternKind::List { items, rest: None }, ExprKind::List(values)) =
             (&self[pattern].kind, &self[value].kind)
         else {
@@ -395,7 +425,10 @@ impl Ast {
         let is_leaf = |&item: &PatternId| {
             matches!(
                 self[item].kind,
-                PatternKind::Binding { annotation: None, .. } | PatternKind::Target(_)
+                PatternKind::Binding {
+                    annotation: None,
+                    ..
+                } | PatternKind::Target(_)
             )
         };
         (items.len() == values.len() && items.iter().all(is_leaf)).then_some((items, values))

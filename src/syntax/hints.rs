@@ -3,7 +3,9 @@
 /// Advice for a word that means something in Rust, Python or JavaScript and nothing here.
 pub fn foreign_word(word: &str) -> Option<&'static str> {
     Some(match word {
-        "let" | "val" | "local" | "auto" => "declare a variable with `var`, or a constant with `const`",
+        "let" | "val" | "local" | "auto" => {
+            "declare a variable with `var`, or a constant with `const`"
+        }
         "mut" => "every `var` can be assigned: leave out `mut`",
         "def" | "function" | "func" | "fun" => "declare a function with `fn name(a, b) { … }`",
         "lambda" => "write a lambda as `|a, b| a + b`",
@@ -43,8 +45,12 @@ pub fn foreign_word(word: &str) -> Option<&'static str> {
         "typeof" => "write `type(value)`",
         "instanceof" | "isinstance" => "write `value is Type`",
         "as" => "convert with `int(value)`, `float(value)` or `str(value)`",
-        "async" | "await" | "yield" => "there are no coroutines; an iterator is a class with `op_next()`",
-        "i64" | "i32" | "u64" | "u32" | "u8" | "usize" | "isize" | "Integer" => "the type of ints is `Int`",
+        "async" | "await" | "yield" => {
+            "there are no coroutines; an iterator is a class with `op_next()`"
+        }
+        "i64" | "i32" | "u64" | "u32" | "u8" | "usize" | "isize" | "Integer" => {
+            "the type of ints is `Int`"
+        }
         "f64" | "f32" | "double" => "the type of floats is `Float`",
         "string" | "char" | "Str" => "the type of strings is `String`",
         "boolean" | "Boolean" => "the type of `true` and `false` is `Bool`",

@@ -19,8 +19,11 @@ pub use suggest::closest;
 const MAX_NESTING: usize = 1000;
 
 fn too_deep(span: Span) -> Diagnostic {
-    Diagnostic::new(format!("the code is nested more than {MAX_NESTING} deep"), span)
-        .with_help("move the inner parts into variables or functions")
+    Diagnostic::new(
+        format!("the code is nested more than {MAX_NESTING} deep"),
+        span,
+    )
+    .with_help("move the inner parts into variables or functions")
 }
 
 /// Runs one step of a recursion over nested source, on a new stack segment if this one is low.

@@ -91,7 +91,7 @@ keywords! {
 
 impl TokenKind {
     pub fn starts_expression(self) -> bool {
-        use Keyword::*;
+        use self::Keyword::*;
         use TokenKind::*;
         match self {
             Name(_) | Label(_) | Int(_) | MinIntMagnitude | Float(_) | Str(_) | OpenQuote => true,
@@ -99,15 +99,31 @@ impl TokenKind {
             Op(op) => matches!(op, BinaryOp::Add | BinaryOp::Sub | BinaryOp::BitOr),
             TokenKind::Keyword(word) => matches!(
                 word,
-                Break | Continue | False | For | If | Loop | Match | Not | Null | Return
-                    | SelfValue | True | Try | While | With
+                Break
+                    | Continue
+                    | False
+                    | For
+                    | If
+                    | Loop
+                    | Match
+                    | Not
+                    | Null
+                    | Return
+                    | SelfValue
+                    | True
+                    | Try
+                    | While
+                    | With
             ),
             _ => false,
         }
     }
 
     pub fn starts_declaration(self) -> bool {
-        use Keyword::*;
-        matches!(self, Self::Keyword(Class | Const | Enum | Fn | Pub | Static | Use | Var))
+        use self::Keyword::*;
+        matches!(
+            self,
+            Self::Keyword(Class | Const | Enum | Fn | Pub | Static | Use | Var)
+        )
     }
 }

@@ -12,8 +12,13 @@
 
 mod expr;
 mod lower;
+#[cfg(test)]
+mod print;
 mod profile;
 mod stmt;
+#[cfg(test)]
+mod tests;
+mod verify;
 
 pub use expr::{BinaryOp, Constant, Expr, ExprKind, Test, UnaryOp};
 pub use lower::{Compiler, Input, Loader};

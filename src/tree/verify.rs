@@ -14,10 +14,16 @@ use super::{Expr, Loop, LoopId, Slot, Stmt, StmtId, StmtKind};
 const MOST_WORK: usize = 1 << 28;
 
 /// The first `arguments` slots are written on entry.
-pub fn verify(statements: &[Stmt], loops: &[Loop], arguments: u32, slot_count: u32) -> Result<(), String> {
+pub fn verify(
+    statements: &[Stmt],
+    loops: &[Loop],
+    arguments: u32,
+    slot_count: u32,
+) -> Result<(), String> {
     let innermost = innermost_loops(statements, loops)?;
     for (index, statement) in statements.iter().enumerate() {
-        let fault = shape_fault(statement, index, slot_count).or_else(|| edge_fault(statements, loops, &innermost, index));
+        let fault = shape_fault(statement, index, slot_count)
+            .or_else(|| edge_fault(statements, loops, &innermost, index));
         if let Some(fault) = fault {
             return Err(format!("statement {index} {fault}"));
         }
@@ -33,12 +39,19 @@ fn innermost_loops(statements: &[Stmt], loops: &[Loop]) -> Result<Vec<Option<Loo
     let mut heads = 0;
     let mut innermost = Vec::new();
     for (index, statement) in statements.iter().enumerate() {
-        while let Some(ended) = open.map(|id| &loops[id.index()]).filter(|open| open.end.index() <= index) {
+        while let Some(ended) = open
+            .map(|id| &loops[id.index()])
+            .filter(|open| open.end.index() <= index)
+        {
             open = ended.parent;
         }
         if let StmtKind::LoopHead(id) = statement.kind {
             let limit = open.map_or(statements.len(), |parent| loops[parent.index()].end.index());
-            let fits = |own: &Loop| own.head.index() == index && own.parent == open && (index + 1..=limit).contains(&own.end.index());
+            let fits = |own: &Loop| {
+                own.head.index() == index
+                    && own.parent == open
+                    && (index + 1..=limit).contains(&own.end.index())
+            };
             if index == 0 || id.index() != heads || !loops.get(heads).is_some_and(fits) {
                 return Err(format!("statement {index} is a misplaced loop head"));
             }
@@ -60,18 +73,31 @@ fn depth(expr: &Expr) -> usize {
 }
 
 fn shape_fault(statement: &Stmt, index: usize, slot_count: u32) -> Option<&'static str> {
-    let mut fault = (index > 0 && matches!(statement.kind, StmtKind::Jump)).then_some("is a needless jump");
+    let mut fault =
+        (index > 0 && matches!(statement.kind, StmtKind::Jump)).then_some("is a needless jump");
     let mut require = |holds: bool, otherwise| fault = fault.or((!holds).then_some(otherwise));
     statement.for_each_expr(|expr| require(depth(expr) <= Expr::MAX_DEPTH, "is too deep"));
     statement.for_each_read(|slot| require(slot.0 < slot_count, "reads outside the frame"));
     statement.for_each_successor(|successor| {
-        statement.for_each_write(successor, |slot| require((1..slot_count).contains(&slot.0), "writes where it must not"));
+        statement.for_each_write(successor, |slot| {
+            require(
+                (1..slot_count).contains(&slot.0),
+                "writes where it must not",
+            )
+        });
     });
     fault
 }
 
-fn edge_fault(statements: &[Stmt], loops: &[Loop], innermost: &[Option<LoopId>], from: usize) -> Option<&'static str> {
-    let is_inside = |id: LoopId| (loops[id.index()].head.index()..loops[id.index()].end.index()).contains(&from);
+fn edge_fault(
+    statements: &[Stmt],
+    loops: &[Loop],
+    innermost: &[Option<LoopId>],
+    from: usize,
+) -> Option<&'static str> {
+    let is_inside = |id: LoopId| {
+        (loops[id.index()].head.index()..loops[id.index()].end.index()).contains(&from)
+    };
     let check = |to: StmtId, is_handler: bool| {
         let Some(target) = statements.get(to.index()) else {
             return Some("has an edge to nowhere");
@@ -91,8 +117,11 @@ fn edge_fault(statements: &[Stmt], loops: &[Loop], innermost: &[Option<LoopId>],
             None
         }
     };
-    let mut fault = statements[from].handler.and_then(|handler| check(handler, true));
-    statements[from].for_each_successor(|successor| fault = fault.or_else(|| check(successor, false)));
+    let mut fault = statements[from]
+        .handler
+        .and_then(|handler| check(handler, true));
+    statements[from]
+        .for_each_successor(|successor| fault = fault.or_else(|| check(successor, false)));
     fault
 }
 
@@ -104,7 +133,9 @@ fn written_before_read(statements: &[Stmt], arguments: u32, slot_count: u32) -> 
     let mut written_at: Vec<Option<Vec<u64>>> = vec![None; statements.len()];
     written_at[0] = Some(on_entry);
     for (index, statement) in statements.iter().enumerate() {
-        let written = written_at[index].take().ok_or_else(|| format!("statement {index} is unreachable"))?;
+        let written = written_at[index]
+            .take()
+            .ok_or_else(|| format!("statement {index} is unreachable"))?;
         let mut unwritten = None;
         statement.for_each_read(|slot| {
             if written[slot.index() / 64] >> (slot.0 % 64) & 1 == 0 {
@@ -112,11 +143,16 @@ fn written_before_read(statements: &[Stmt], arguments: u32, slot_count: u32) -> 
             }
         });
         if let Some(slot) = unwritten {
-            return Err(format!("statement {index} may read slot {slot} before it is written"));
+            return Err(format!(
+                "statement {index} may read slot {slot} before it is written"
+            ));
         }
         let mut flow = |to: StmtId, set: Vec<u64>| match &mut written_at[to.index()] {
             _ if to.index() <= index => {}
-            Some(known) => known.iter_mut().zip(set).for_each(|(known, word)| *known &= word),
+            Some(known) => known
+                .iter_mut()
+                .zip(set)
+                .for_each(|(known, word)| *known &= word),
             unknown => *unknown = Some(set),
         };
         statement.for_each_successor(|successor| {

@@ -115,14 +115,23 @@ impl<'a> Lexer<'a> {
 
     fn span(&self, start: usize, end: usize) -> Span {
         let pos = |offset| Pos(self.base.0 + offset as u32);
-        Span { start: pos(start), end: pos(end) }
+        Span {
+            start: pos(start),
+            end: pos(end),
+        }
     }
 
     fn line_at(&mut self, offset: usize) -> u32 {
         let between = self.counted.min(offset)..self.counted.max(offset);
-        let newlines = self.text.as_bytes()[between].iter().filter(|&&byte| byte == b'\n');
+        let newlines = self.text.as_bytes()[between]
+            .iter()
+            .filter(|&&byte| byte == b'\n');
         let newlines = newlines.count() as u32;
-        self.line = if offset < self.counted { self.line - newlines } else { self.line + newlines };
+        self.line = if offset < self.counted {
+            self.line - newlines
+        } else {
+            self.line + newlines
+        };
         self.counted = offset;
         self.line
     }
@@ -130,7 +139,12 @@ impl<'a> Lexer<'a> {
     /// Adds the token that runs from `start` to the current place.
     fn push(&mut self, kind: TokenKind, start: usize) {
         let (span, line) = (self.span(start, self.at), self.line_at(start));
-        self.out.tokens.push(Token { kind, span, line, closer: None });
+        self.out.tokens.push(Token {
+            kind,
+            span,
+            line,
+            closer: None,
+        });
     }
 
     /// Reports the text from `start` to the current place.
@@ -192,7 +206,12 @@ impl<'a> Lexer<'a> {
             } else if let Some(c) = self.peek() {
                 self.at += c.len_utf8();
             } else {
-                return self.cut_short(start, 2, "comment", "comments nest: each `/*` needs its own `*/`");
+                return self.cut_short(
+                    start,
+                    2,
+                    "comment",
+                    "comments nest: each `/*` needs its own `*/`",
+                );
             }
         }
     }
@@ -206,7 +225,11 @@ impl<'a> Lexer<'a> {
             None if self.rest().starts_with("!(") || self.rest().starts_with("![") => {
                 self.at += 1;
                 let help = foreign_word(word).unwrap_or("call a function without the `!`");
-                self.error(start, format!("`{word}!` is a macro, and there are none"), help);
+                self.error(
+                    start,
+                    format!("`{word}!` is a macro, and there are none"),
+                    help,
+                );
                 TokenKind::Invalid
             }
             None => TokenKind::Name(self.out.names.intern(word)),
@@ -284,7 +307,11 @@ impl<'a> Lexer<'a> {
         let start = self.at;
         self.at += length;
         let written = &self.text[start..self.at];
-        self.error(start, format!("there is no `{written}` operator"), format!("write `{spelling}`"));
+        self.error(
+            start,
+            format!("there is no `{written}` operator"),
+            format!("write `{spelling}`"),
+        );
         self.push(meant, start);
     }
 
@@ -319,7 +346,9 @@ impl<'a> Lexer<'a> {
         self.at += length;
         self.push(kind, self.at - length);
         if self.open.len() > MAX_NESTING {
-            self.out.errors.push(too_deep(self.span(self.at - length, self.at)));
+            self.out
+                .errors
+                .push(too_deep(self.span(self.at - length, self.at)));
             self.out.is_too_deep = true;
         }
     }

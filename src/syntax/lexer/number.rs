@@ -38,7 +38,10 @@ impl Lexer<'_> {
         }
         match u64::from_str_radix(&without_separators(written)?, radix) {
             Ok(bits) => Ok(TokenKind::Int(bits as i64)),
-            Err(_) => Err(("this number does not fit in 64 bits".into(), "ints have 64 bits")),
+            Err(_) => Err((
+                "this number does not fit in 64 bits".into(),
+                "ints have 64 bits",
+            )),
         }
     }
 
@@ -64,7 +67,10 @@ impl Lexer<'_> {
             let help = "numbers take no suffix, and a name cannot start with a digit";
             return Err((format!("unexpected `{suffix}` after a number"), help));
         }
-        if written.split(['.', 'e', 'E']).any(|part| part.ends_with('_')) {
+        if written
+            .split(['.', 'e', 'E'])
+            .any(|part| part.ends_with('_'))
+        {
             return Err(misplaced_separator());
         }
         let digits = without_separators(written)?;
@@ -83,7 +89,9 @@ impl Lexer<'_> {
         }
         match digits.parse::<i64>() {
             Ok(value) => Ok(TokenKind::Int(value)),
-            Err(_) if digits.parse() == Ok(i64::MIN.unsigned_abs()) => Ok(TokenKind::MinIntMagnitude),
+            Err(_) if digits.parse() == Ok(i64::MIN.unsigned_abs()) => {
+                Ok(TokenKind::MinIntMagnitude)
+            }
             Err(_) => Err((
                 "this number is too large for an int".into(),
                 "ints reach 9223372036854775807; add `.0` for a float",
@@ -93,7 +101,10 @@ impl Lexer<'_> {
 }
 
 fn misplaced_separator() -> Fault {
-    ("a `_` in a number must stand between digits".into(), "remove the `_`")
+    (
+        "a `_` in a number must stand between digits".into(),
+        "remove the `_`",
+    )
 }
 
 fn without_separators(digits: &str) -> Result<String, Fault> {

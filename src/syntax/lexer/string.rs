@@ -39,7 +39,9 @@ impl Lexer<'_> {
         if let Stop::Insertion = stop {
             return self.open_bracket(TokenKind::OpenInsertion, 2);
         }
-        let Some(quote) = self.quotes.pop() else { return };
+        let Some(quote) = self.quotes.pop() else {
+            return;
+        };
         if let Stop::Quote = stop {
             self.out.tokens[quote].closer = Some(self.out.tokens.len() as u32);
             self.at += 1;
@@ -87,7 +89,8 @@ impl Lexer<'_> {
             'u' => {
                 let found = self.code_point();
                 if found.is_none() {
-                    let help = "write one to six hex digits of a code point in braces: `\\u{1F600}`";
+                    let help =
+                        "write one to six hex digits of a code point in braces: `\\u{1F600}`";
                     self.error(start, "this `\\u` escape names no character", help);
                 }
                 found
@@ -134,12 +137,17 @@ impl Lexer<'_> {
             let word = self.take_while(unicode_ident::is_xid_continue);
             let before = self.out.tokens.last().map(|token| token.kind);
             let follows_jump = matches!(before, Some(TokenKind::Keyword(Break | Continue)));
-            let after_colon = self.rest().trim_start().strip_prefix(':').map(str::trim_start);
+            let after_colon = self
+                .rest()
+                .trim_start()
+                .strip_prefix(':')
+                .map(str::trim_start);
             let labels_something = after_colon.is_some_and(|after| {
                 let starters = ["{", "loop", "while", "for", "/"];
                 after.is_empty() || starters.iter().any(|starter| after.starts_with(starter))
             });
-            let is_label = labels_something || follows_jump || self.closing_quote(&['\'']).is_none();
+            let is_label =
+                labels_something || follows_jump || self.closing_quote(&['\'']).is_none();
             if is_label && !self.rest().starts_with('\'') {
                 let name = self.out.names.intern(word);
                 return self.push(TokenKind::Label(name), start);
@@ -152,8 +160,14 @@ impl Lexer<'_> {
     /// The length of the text through the next of these quotes, if one comes soon on this line.
     fn closing_quote(&self, quotes: &[char]) -> Option<usize> {
         const FARTHEST: usize = 400;
-        let mut ahead = self.rest().char_indices().take(FARTHEST).take_while(|&(_, c)| c != '\n');
-        ahead.find(|(_, c)| quotes.contains(c)).map(|(at, c)| at + c.len_utf8())
+        let mut ahead = self
+            .rest()
+            .char_indices()
+            .take(FARTHEST)
+            .take_while(|&(_, c)| c != '\n');
+        ahead
+            .find(|(_, c)| quotes.contains(c))
+            .map(|(at, c)| at + c.len_utf8())
     }
 
     /// Text between quotes of the wrong kind.
@@ -167,7 +181,8 @@ impl Lexer<'_> {
         };
         let closed = self.closing_quote(closers);
         self.at += closed.unwrap_or(0);
-        let help = "write a string between straight double quotes: `\"text\"`, or `\"sum: ${a + b}\"`";
+        let help =
+            "write a string between straight double quotes: `\"text\"`, or `\"sum: ${a + b}\"`";
         self.error(start, format!("{what} do not make a string"), help);
         match closed {
             Some(_) => self.push_text("", start),

@@ -2,8 +2,8 @@
 
 use super::{Parse, Parser};
 use crate::syntax::ast::{
-    Arm, BinaryOp, Borrow, Condition, ExprId, ExprKind, Ident, Loop, LoopKind, PatternId, PatternKind,
-    Resource, Try,
+    Arm, BinaryOp, Borrow, Condition, ExprId, ExprKind, Ident, Loop, LoopKind, PatternId,
+    PatternKind, Resource, Try,
 };
 use crate::syntax::token::{Keyword, TokenKind};
 use crate::syntax::{Span, with_stack};
@@ -12,11 +12,15 @@ impl Parser<'_> {
     pub(super) fn at_block_like(&self) -> bool {
         use Keyword::{For, If, Loop, Match, Try, While, With};
         match self.peek() {
-            TokenKind::Keyword(If | Match | While | For | Loop | Try | With) | TokenKind::Label(_) => true,
+            TokenKind::Keyword(If | Match | While | For | Loop | Try | With)
+            | TokenKind::Label(_) => true,
             TokenKind::OpenBrace => !self.at_dict(),
             TokenKind::Name(_) => {
                 self.word(0) == Some("borrow")
-                    && matches!(self.ahead(1), TokenKind::Name(_) | TokenKind::Keyword(Keyword::SelfValue))
+                    && matches!(
+                        self.ahead(1),
+                        TokenKind::Name(_) | TokenKind::Keyword(Keyword::SelfValue)
+                    )
             }
             _ => false,
         }
@@ -32,7 +36,12 @@ impl Parser<'_> {
             return self.labelled_block(label, start);
         }
         let keyword = self.token();
-        if label.is_some() && !matches!(keyword.kind, TokenKind::Keyword(Keyword::While | Keyword::For | Keyword::Loop)) {
+        if label.is_some()
+            && !matches!(
+                keyword.kind,
+                TokenKind::Keyword(Keyword::While | Keyword::For | Keyword::Loop)
+            )
+        {
             return self.unexpected_with("a loop or a block after the label", None);
         }
         self.bump();
@@ -47,7 +56,11 @@ impl Parser<'_> {
                     Keyword::For => self.for_header()?,
                     _ => LoopKind::Forever,
                 };
-                ExprKind::Loop(Loop { label, kind, body: self.block()? })
+                ExprKind::Loop(Loop {
+                    label,
+                    kind,
+                    body: self.block()?,
+                })
             }
             _ => self.borrow()?,
         };
@@ -55,8 +68,13 @@ impl Parser<'_> {
     }
 
     fn label(&mut self) -> Option<Ident> {
-        let TokenKind::Label(name) = self.peek() else { return None };
-        Some(Ident { name, span: self.bump().span })
+        let TokenKind::Label(name) = self.peek() else {
+            return None;
+        };
+        Some(Ident {
+            name,
+            span: self.bump().span,
+        })
     }
 
     pub(super) fn block(&mut self) -> Parse<ExprId> {
@@ -94,7 +112,11 @@ impl Parser<'_> {
         } else {
             None
         };
-        Ok(Condition { keyword, pattern, value: self.header()? })
+        Ok(Condition {
+            keyword,
+            pattern,
+            value: self.header()?,
+        })
     }
 
     fn if_chain(&mut self) -> Parse<ExprKind> {
@@ -104,7 +126,11 @@ impl Parser<'_> {
             let is_foreign = matches!(self.word(0), Some("elif" | "elsif" | "elseif"));
             if is_foreign && matches!(self.ahead(1), TokenKind::Name(_) | TokenKind::Keyword(_)) {
                 let span = self.bump().span;
-                self.report(span, format!("there is no `{}`", self.source(span)), "write `else if`");
+                self.report(
+                    span,
+                    format!("there is no `{}`", self.source(span)),
+                    "write `else if`",
+                );
             } else if !self.eat_keyword(Keyword::Else) {
                 return Ok(ExprKind::If(branches, None));
             } else if !self.eat_keyword(Keyword::If) {
@@ -140,18 +166,32 @@ impl Parser<'_> {
         let mut arms = Vec::new();
         while !matches!(self.peek(), TokenKind::CloseBrace | TokenKind::End) {
             if self.at_keyword(Keyword::Else) {
-                return self.unexpected_with("a pattern", Some("the arm for everything else is `case _ { … }`"));
+                return self.unexpected_with(
+                    "a pattern",
+                    Some("the arm for everything else is `case _ { … }`"),
+                );
             }
             self.eat_keyword(Keyword::Case);
             let pattern = self.pattern()?;
-            let guard = self.eat_keyword(Keyword::If).then(|| self.header()).transpose()?;
+            let guard = self
+                .eat_keyword(Keyword::If)
+                .then(|| self.header())
+                .transpose()?;
             if let TokenKind::FatArrow | TokenKind::Arrow = self.peek() {
                 let span = self.token().span;
                 let message = format!("an arm of a `match` takes no `{}`", self.source(span));
-                return self.fail(span, message, "write the pattern and then a block: `case 1 { … }`");
+                return self.fail(
+                    span,
+                    message,
+                    "write the pattern and then a block: `case 1 { … }`",
+                );
             }
             self.eat(TokenKind::Colon);
-            arms.push(Arm { pattern, guard, body: self.block()? });
+            arms.push(Arm {
+                pattern,
+                guard,
+                body: self.block()?,
+            });
             self.eat(TokenKind::Comma);
         }
         self.close(opener, TokenKind::CloseBrace)?;
@@ -162,29 +202,55 @@ impl Parser<'_> {
         let body = self.block()?;
         let mut catches = Vec::new();
         while self.eat_keyword(Keyword::Catch) {
-            let goes_on = matches!(self.after_group(0), Some(TokenKind::OpenBrace | TokenKind::Op(BinaryOp::BitOr)));
-            if self.peek() == TokenKind::OpenParen || (self.peek() == TokenKind::OpenBrace && !goes_on) {
-                let help = "write `catch error { … }`, `catch error: ValueError { … }` or `catch _ { … }`";
+            let goes_on = matches!(
+                self.after_group(0),
+                Some(TokenKind::OpenBrace | TokenKind::Op(BinaryOp::BitOr))
+            );
+            if self.peek() == TokenKind::OpenParen
+                || (self.peek() == TokenKind::OpenBrace && !goes_on)
+            {
+                let help =
+                    "write `catch error { … }`, `catch error: ValueError { … }` or `catch _ { … }`";
                 return self.unexpected_with("a pattern after `catch`", Some(help));
             }
-            catches.push(Arm { pattern: self.pattern()?, guard: None, body: self.block()? });
+            catches.push(Arm {
+                pattern: self.pattern()?,
+                guard: None,
+                body: self.block()?,
+            });
         }
-        let finally = self.eat_keyword(Keyword::Finally).then(|| self.block()).transpose()?;
+        let finally = self
+            .eat_keyword(Keyword::Finally)
+            .then(|| self.block())
+            .transpose()?;
         if catches.is_empty() && finally.is_none() {
-            return self.fail(keyword, "this `try` has neither `catch` nor `finally`", "add `catch error { … }`");
+            return self.fail(
+                keyword,
+                "this `try` has neither `catch` nor `finally`",
+                "add `catch error { … }`",
+            );
         }
-        Ok(ExprKind::Try(Try { body, catches, finally }))
+        Ok(ExprKind::Try(Try {
+            body,
+            catches,
+            finally,
+        }))
     }
 
     fn with_resources(&mut self) -> Parse<ExprKind> {
         let mut resources = Vec::new();
         loop {
             let mut binding = None;
-            if matches!(self.peek(), TokenKind::Name(_) | TokenKind::Underscore) && self.ahead(1) == TokenKind::Assign {
+            if matches!(self.peek(), TokenKind::Name(_) | TokenKind::Underscore)
+                && self.ahead(1) == TokenKind::Assign
+            {
                 binding = Some(self.pattern()?);
                 self.bump();
             }
-            resources.push(Resource { binding, value: self.header()? });
+            resources.push(Resource {
+                binding,
+                value: self.header()?,
+            });
             if self.word(0) == Some("as") {
                 return self.unexpected_with("`{`", Some("write `with name = resource { … }`"));
             }
@@ -197,7 +263,11 @@ impl Parser<'_> {
     /// After a comma in `with`: whether a `{` here opens the body and not one more resource.
     fn at_last_block(&self) -> bool {
         self.peek() == TokenKind::OpenBrace
-            && !(self.at_dict() && matches!(self.after_group(0), Some(TokenKind::OpenBrace | TokenKind::Comma)))
+            && !(self.at_dict()
+                && matches!(
+                    self.after_group(0),
+                    Some(TokenKind::OpenBrace | TokenKind::Comma)
+                ))
     }
 
     fn borrow(&mut self) -> Parse<ExprKind> {
@@ -211,13 +281,24 @@ impl Parser<'_> {
         }
         self.bump();
         let binding = self.plain_binding()?;
-        Ok(ExprKind::Borrow(Borrow { is_mut, owner, binding, body: self.block()? }))
+        Ok(ExprKind::Borrow(Borrow {
+            is_mut,
+            owner,
+            binding,
+            body: self.block()?,
+        }))
     }
 
     fn plain_binding(&mut self) -> Parse<PatternId> {
         let start = self.token().span;
         let name = self.name_or_wildcard("a name")?;
-        Ok(self.add_pattern(PatternKind::Binding { name, annotation: None }, start))
+        Ok(self.add_pattern(
+            PatternKind::Binding {
+                name,
+                annotation: None,
+            },
+            start,
+        ))
     }
 
     pub(super) fn jump(&mut self) -> Parse<ExprKind> {
@@ -227,8 +308,20 @@ impl Parser<'_> {
         }
         let is_break = keyword == TokenKind::Keyword(Keyword::Break);
         // In `break 'a: loop { … }` the label belongs to the value.
-        let label = if is_break && self.ahead(1) != TokenKind::Colon { self.label() } else { None };
-        let value = self.peek().starts_expression().then(|| self.nested(Self::expression)).transpose()?;
-        Ok(if is_break { ExprKind::Break(label, value) } else { ExprKind::Return(value) })
+        let label = if is_break && self.ahead(1) != TokenKind::Colon {
+            self.label()
+        } else {
+            None
+        };
+        let value = self
+            .peek()
+            .starts_expression()
+            .then(|| self.nested(Self::expression))
+            .transpose()?;
+        Ok(if is_break {
+            ExprKind::Break(label, value)
+        } else {
+            ExprKind::Return(value)
+        })
     }
 }

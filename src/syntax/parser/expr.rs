@@ -84,8 +84,15 @@ impl Parser<'_> {
             _ => Vec::new(),
         };
         runs.push(left);
-        let id = self.add(ExprKind::Runs(runs), self.ast[left].span, self.ast[left].pos);
-        *chain = Chain { links: 1, earlier: Some(id) };
+        let id = self.add(
+            ExprKind::Runs(runs),
+            self.ast[left].span,
+            self.ast[left].pos,
+        );
+        *chain = Chain {
+            links: 1,
+            earlier: Some(id),
+        };
         id
     }
 
@@ -96,7 +103,8 @@ impl Parser<'_> {
             return None;
         };
         let is_doubled = second.kind == first.kind && second.span.start == first.span.end;
-        (is_doubled && (!self.ahead(2).starts_expression() || self.starts_line(self.at + 2))).then_some(op)
+        (is_doubled && (!self.ahead(2).starts_expression() || self.starts_line(self.at + 2)))
+            .then_some(op)
     }
 
     /// The operator here, and how many tokens spell it.
@@ -133,10 +141,17 @@ impl Parser<'_> {
             if previous == Some(level) {
                 self.forbid_chain(level, span)?;
             }
-            if previous.is_none() && level == Level::Comparison && self.source(first.span) == "not" {
+            if previous.is_none() && level == Level::Comparison && self.source(first.span) == "not"
+            {
                 let operator = self.source(span);
-                let help = format!("write `not (a {operator} b)`, or `(not a) {operator} b` if that is meant");
-                self.report(first.span, format!("`not` binds tighter than `{operator}`"), help);
+                let help = format!(
+                    "write `not (a {operator} b)`, or `(not a) {operator} b` if that is meant"
+                );
+                self.report(
+                    first.span,
+                    format!("`not` binds tighter than `{operator}`"),
+                    help,
+                );
             }
             previous = Some(level);
             let right = match level {
@@ -161,7 +176,10 @@ impl Parser<'_> {
         let (message, help) = match level {
             Level::Comparison => ("comparisons do not chain", "write `a < b and b < c`"),
             Level::Equality => ("`==` and `!=` do not chain", "write `a == b and b == c`"),
-            Level::Range => ("ranges do not chain", "for a step, write `range(start, end, step)`"),
+            Level::Range => (
+                "ranges do not chain",
+                "for a step, write `range(start, end, step)`",
+            ),
             _ => return Ok(()),
         };
         self.fail(operator, message, help)
@@ -178,7 +196,8 @@ impl Parser<'_> {
             }
             _ => {
                 let span = operator.to(expr.span);
-                let help = "write `value |> f()`, and put it in parentheses to go on with its result";
+                let help =
+                    "write `value |> f()`, and put it in parentheses to go on with its result";
                 self.fail(span, "the right side of `|>` must be a call", help)
             }
         }
@@ -193,15 +212,26 @@ impl Parser<'_> {
             _ => return self.postfix(),
         };
         let start = self.bump().span;
-        let has_postfix = matches!(self.ahead(1), TokenKind::Dot | TokenKind::OpenParen | TokenKind::OpenBracket);
+        let has_postfix = matches!(
+            self.ahead(1),
+            TokenKind::Dot | TokenKind::OpenParen | TokenKind::OpenBracket
+        );
         if op == UnaryOp::Neg && !has_postfix && self.eat(TokenKind::MinIntMagnitude) {
-            return Ok(self.add(ExprKind::Literal(Literal::Int(i64::MIN)), start, start.start));
+            return Ok(self.add(
+                ExprKind::Literal(Literal::Int(i64::MIN)),
+                start,
+                start.start,
+            ));
         }
         let operand = self.nested(Self::unary)?;
         let kind = match (op, self.ast.literal(operand)) {
-            (UnaryOp::Neg, Some(Literal::Int(n))) if n != i64::MIN => ExprKind::Literal(Literal::Int(-n)),
+            (UnaryOp::Neg, Some(Literal::Int(n))) if n != i64::MIN => {
+                ExprKind::Literal(Literal::Int(-n))
+            }
             (UnaryOp::Neg, Some(Literal::Float(x))) => ExprKind::Literal(Literal::Float(-x)),
-            (UnaryOp::Plus, Some(number @ (Literal::Int(_) | Literal::Float(_)))) => ExprKind::Literal(number),
+            (UnaryOp::Plus, Some(number @ (Literal::Int(_) | Literal::Float(_)))) => {
+                ExprKind::Literal(number)
+            }
             _ => ExprKind::Unary(op, operand),
         };
         Ok(self.add(kind, start, start.start))
@@ -244,7 +274,9 @@ impl Parser<'_> {
                 (TokenKind::Op(BinaryOp::Mul), _) => (ArgKind::Spread, 1),
                 (TokenKind::Op(BinaryOp::Pow), _) => (ArgKind::SpreadKeywords, 1),
                 (TokenKind::Name(name), TokenKind::Assign) => (ArgKind::Keyword(name), 2),
-                (TokenKind::Name(_), TokenKind::Colon) if parser.ahead(3) != TokenKind::OpenParen => {
+                (TokenKind::Name(_), TokenKind::Colon)
+                    if parser.ahead(3) != TokenKind::OpenParen =>
+                {
                     let help = format!("write `{} = value`", parser.source(start));
                     return parser.fail(start, "a keyword argument takes `=`, not `:`", help);
                 }
@@ -254,24 +286,45 @@ impl Parser<'_> {
             let value = parser.expression()?;
             if kind == ArgKind::Positional && has_keywords {
                 let message = "a positional argument cannot follow a keyword argument";
-                parser.report(parser.ast[value].span, message, "move it forward, or give it its name");
+                parser.report(
+                    parser.ast[value].span,
+                    message,
+                    "move it forward, or give it its name",
+                );
             }
             has_keywords |= matches!(kind, ArgKind::Keyword(_) | ArgKind::SpreadKeywords);
-            args.push(Arg { kind, value, pos: start.start });
+            args.push(Arg {
+                kind,
+                value,
+                pos: start.start,
+            });
             Ok(())
         })?;
-        Ok(ExprKind::Call(Call { piped: None, callee, is_method, args }))
+        Ok(ExprKind::Call(Call {
+            piped: None,
+            callee,
+            is_method,
+            args,
+        }))
     }
 
     fn index(&mut self, target: ExprId) -> Parse<ExprKind> {
         use TokenKind::{CloseBracket, Colon, ColonColon};
         let opener = self.bump();
-        let start = if let Colon | ColonColon = self.peek() { None } else { Some(self.expression()?) };
+        let start = if let Colon | ColonColon = self.peek() {
+            None
+        } else {
+            Some(self.expression()?)
+        };
         let kind = match start {
             Some(index) if self.peek() != Colon => ExprKind::Index(target, index),
             _ => {
                 let has_end = self.eat(Colon) && !matches!(self.peek(), CloseBracket | Colon);
-                ExprKind::Slice(target, start, has_end.then(|| self.expression()).transpose()?)
+                ExprKind::Slice(
+                    target,
+                    start,
+                    has_end.then(|| self.expression()).transpose()?,
+                )
             }
         };
         if let Colon | ColonColon = self.peek() {
@@ -318,7 +371,9 @@ impl Parser<'_> {
             TokenKind::OpenBrace => self.dict()?,
             TokenKind::OpenQuote => self.interpolation()?,
             TokenKind::Op(BinaryOp::BitOr) | TokenKind::BarBar => self.lambda()?,
-            TokenKind::Keyword(Keyword::Break | Keyword::Continue | Keyword::Return) => self.jump()?,
+            TokenKind::Keyword(Keyword::Break | Keyword::Continue | Keyword::Return) => {
+                self.jump()?
+            }
             _ => return self.missing_expression(),
         };
         Ok(self.add(kind, token.span, token.span.start))
@@ -326,7 +381,11 @@ impl Parser<'_> {
 
     pub(super) fn int_too_large<T>(&mut self) -> Parse<T> {
         let help = "ints reach 9223372036854775807; add `.0` for a float";
-        self.fail(self.token().span, "this number is too large for an int", help)
+        self.fail(
+            self.token().span,
+            "this number is too large for an int",
+            help,
+        )
     }
 
     fn missing_expression<T>(&mut self) -> Parse<T> {
@@ -334,14 +393,20 @@ impl Parser<'_> {
         use TokenKind::{CloseBrace, CloseBracket, Keyword as Word, Op, OpenBracket};
         let help = match (self.previous().kind, self.peek()) {
             (_, TokenKind::MinIntMagnitude) => return self.int_too_large(),
-            (_, TokenKind::Underscore) => "`_` can only stand in a pattern; give the value a name to use it",
+            (_, TokenKind::Underscore) => {
+                "`_` can only stand in a pattern; give the value a name to use it"
+            }
             (_, Word(Keyword::Fn)) => "write a lambda as `|a, b| a + b`",
             (_, Word(Keyword::Else)) => "`else` must come directly after the `}` of an `if`",
-            (_, Word(Keyword::Catch | Keyword::Finally)) => "it must come directly after the `}` of a `try`",
+            (_, Word(Keyword::Catch | Keyword::Finally)) => {
+                "it must come directly after the `}` of a `try`"
+            }
             (_, Word(Keyword::Case)) => "`case` starts an arm inside `match value { … }`",
             (_, Word(Keyword::Static)) => "`static fn` belongs in a class",
             (_, Word(Keyword::Super)) => "there is no inheritance; `super::` belongs in `use`",
-            (_, Op(Range)) if self.ahead(1) == TokenKind::Dot => "spread a list into a call with `f(*items)`",
+            (_, Op(Range)) if self.ahead(1) == TokenKind::Dot => {
+                "spread a list into a call with `f(*items)`"
+            }
             (OpenBracket, Op(Range | RangeInclusive)) | (Op(Range), CloseBracket) => {
                 "write a slice as `items[start:end]`; either end may be left out"
             }
@@ -349,7 +414,9 @@ impl Parser<'_> {
             (CloseBrace, Op(_) | TokenKind::Dot | TokenKind::Pipe | Word(_)) => {
                 "a statement that ends in a block ends at its `}`: put it in parentheses to use its value"
             }
-            (_, Op(BitAnd)) => "there are no references to take: lists, dicts and instances are shared",
+            (_, Op(BitAnd)) => {
+                "there are no references to take: lists, dicts and instances are shared"
+            }
             (_, Op(Mul)) => "`*` spreads only in a call; join lists with `+`",
             _ => return self.unexpected_with("an expression", None),
         };
@@ -358,16 +425,28 @@ impl Parser<'_> {
 
     fn parenthesised(&mut self) -> Parse<ExprId> {
         if self.after_group(0) == Some(TokenKind::FatArrow) {
-            return self.fail(self.token().span, "there are no arrow functions", "write `|a, b| a + b`");
+            return self.fail(
+                self.token().span,
+                "there are no arrow functions",
+                "write `|a, b| a + b`",
+            );
         }
         let opener = self.bump();
         if self.peek() == TokenKind::CloseParen {
             let span = opener.span.to(self.token().span);
-            return self.fail(span, "`()` is not a value", "write `null`; unit has no literal");
+            return self.fail(
+                span,
+                "`()` is not a value",
+                "write `null`; unit has no literal",
+            );
         }
         let inner = self.expression()?;
         if self.peek() == TokenKind::Comma && opener.closer.is_some() {
-            return self.fail(self.token().span, "there are no tuples", "write a list: `[a, b]`");
+            return self.fail(
+                self.token().span,
+                "there are no tuples",
+                "write a list: `[a, b]`",
+            );
         }
         self.close(opener, TokenKind::CloseParen)?;
         Ok(inner)
@@ -420,7 +499,11 @@ impl Parser<'_> {
                 self.close(opener, TokenKind::CloseBracket)?;
                 Ok(key)
             }
-            TokenKind::Op(BinaryOp::Add | BinaryOp::Sub) if self.ahead(2) == TokenKind::Colon && self.word(1).is_none() => self.unary(),
+            TokenKind::Op(BinaryOp::Add | BinaryOp::Sub)
+                if self.ahead(2) == TokenKind::Colon && self.word(1).is_none() =>
+            {
+                self.unary()
+            }
             kind if kind == TokenKind::OpenQuote || self.literal().is_some() => self.primary(),
             _ => {
                 let Ident { name, span } = self.member_name("a key")?;

@@ -13,8 +13,10 @@ const BAR: TokenKind = TokenKind::Op(BinaryOp::BitOr);
 
 impl Parser<'_> {
     pub(super) fn at_item(&self) -> bool {
-        matches!(self.peek(), TokenKind::Keyword(Keyword::Fn | Keyword::Class | Keyword::Enum))
-            || (self.ahead(1) == TokenKind::Keyword(Keyword::Class) && self.word(0) == Some("linear"))
+        matches!(
+            self.peek(),
+            TokenKind::Keyword(Keyword::Fn | Keyword::Class | Keyword::Enum)
+        ) || (self.ahead(1) == TokenKind::Keyword(Keyword::Class) && self.word(0) == Some("linear"))
     }
 
     pub(super) fn item(&mut self, is_pub: bool, start: Span) -> Parse<Stmt> {
@@ -26,24 +28,46 @@ impl Parser<'_> {
         let kind = match keyword {
             TokenKind::Keyword(Keyword::Fn) => ItemKind::Function(self.function(None, start)?),
             TokenKind::Keyword(Keyword::Enum) => ItemKind::Enum(self.variants()?),
-            _ => ItemKind::Class { is_linear, members: self.members()? },
+            _ => ItemKind::Class {
+                is_linear,
+                members: self.members()?,
+            },
         };
-        Ok(Stmt::Item(Box::new(Item { is_pub, name, kind, span: self.since(start) })))
+        Ok(Stmt::Item(Box::new(Item {
+            is_pub,
+            name,
+            kind,
+            span: self.since(start),
+        })))
     }
 
     /// Parses from the `(` of a named function.
     fn function(&mut self, receiver: Option<ExprId>, start: Span) -> Parse<Function> {
         if self.peek() != TokenKind::OpenParen {
-            return self.unexpected_with("`(`", Some("write `fn name(a, b) { … }`, or `fn name() { … }`"));
+            return self.unexpected_with(
+                "`(`",
+                Some("write `fn name(a, b) { … }`, or `fn name() { … }`"),
+            );
         }
         let mut params = Vec::new();
-        self.comma_list(TokenKind::CloseParen, |parser| parser.parameter(&mut params, Level::Any))?;
-        let result = self.eat(TokenKind::Arrow).then(|| self.type_name()).transpose()?;
+        self.comma_list(TokenKind::CloseParen, |parser| {
+            parser.parameter(&mut params, Level::Any)
+        })?;
+        let result = self
+            .eat(TokenKind::Arrow)
+            .then(|| self.type_name())
+            .transpose()?;
         if self.peek() == TokenKind::Colon && self.ahead(2) == TokenKind::OpenBrace {
             return self.unexpected_with("`{`", Some("write the result's type after `->`"));
         }
         let body = self.block()?;
-        Ok(Function { receiver, params, result, body, span: self.since(start) })
+        Ok(Function {
+            receiver,
+            params,
+            result,
+            body,
+            span: self.since(start),
+        })
     }
 
     pub(super) fn lambda(&mut self) -> Parse<ExprKind> {
@@ -57,13 +81,20 @@ impl Parser<'_> {
                 }
             }
         }
-        let body = if (self.peek(), self.ahead(1)) == (TokenKind::OpenBrace, TokenKind::CloseBrace) {
+        let body = if (self.peek(), self.ahead(1)) == (TokenKind::OpenBrace, TokenKind::CloseBrace)
+        {
             self.block()?
         } else {
             self.nested(Self::expression)?
         };
         let span = self.since(opener.span);
-        Ok(ExprKind::Lambda(Box::new(Function { receiver: None, params, result: None, body, span })))
+        Ok(ExprKind::Lambda(Box::new(Function {
+            receiver: None,
+            params,
+            result: None,
+            body,
+            span,
+        })))
     }
 
     /// Takes a `|`, or the first half of the `||` in `|a||b| a + b`.
@@ -83,10 +114,18 @@ impl Parser<'_> {
         let receiver = [self.peek(), self.ahead(1), self.ahead(2)];
         let is_self = |kind| kind == TokenKind::Keyword(Keyword::SelfValue);
         let is_reference = receiver[0] == TokenKind::Op(BinaryOp::BitAnd);
-        if let Some(offset) = receiver.into_iter().position(is_self).filter(|&at| at == 0 || is_reference) {
+        if let Some(offset) = receiver
+            .into_iter()
+            .position(is_self)
+            .filter(|&at| at == 0 || is_reference)
+        {
             self.at += offset + 1;
             let help = "leave it out: every method of a class has `self`";
-            self.report(self.since(start), "`self` is not written as a parameter", help);
+            self.report(
+                self.since(start),
+                "`self` is not written as a parameter",
+                help,
+            );
             return Ok(());
         }
         let last = params.last().copied();
@@ -102,35 +141,53 @@ impl Parser<'_> {
         };
         let pattern = self.single_pattern()?;
         let has_default = self.eat(TokenKind::Assign);
-        let default = has_default.then(|| self.nested(|parser| parser.tighter_than(floor))).transpose()?;
+        let default = has_default
+            .then(|| self.nested(|parser| parser.tighter_than(floor)))
+            .transpose()?;
         let shape = &self.ast[pattern].kind;
         let is_binding = matches!(shape, PatternKind::Binding { .. });
         let is_named = matches!(shape, PatternKind::Binding { name: Some(_), .. });
-        let is_structure = matches!(shape, PatternKind::List { .. } | PatternKind::Dict(_) | PatternKind::Variant { .. });
+        let is_structure = matches!(
+            shape,
+            PatternKind::List { .. } | PatternKind::Dict(_) | PatternKind::Variant { .. }
+        );
         let fault = match kind {
             _ if last.is_some_and(|last| last.kind == ParamKind::Options) => {
                 Some(("no parameter can follow the `**` one", "move it forward"))
             }
-            ParamKind::Rest if follows_rest => Some(("a function has one `*` parameter at most", "remove one")),
-            ParamKind::Rest | ParamKind::Options if has_default || !is_binding => {
-                Some(("a `*` or `**` parameter is a plain name", "it is empty when nothing is left for it"))
+            ParamKind::Rest if follows_rest => {
+                Some(("a function has one `*` parameter at most", "remove one"))
             }
-            ParamKind::KeywordOnly if !is_named => {
-                Some(("a parameter after `*` needs a name", "it can only be passed by keyword"))
-            }
-            ParamKind::Positional if !is_binding && !is_structure => {
-                Some(("a parameter is a name, or a list or dict pattern", "test its value with `match`"))
-            }
-            ParamKind::Positional if !has_default && last.is_some_and(|last| last.default.is_some()) => Some((
-                "a parameter without a default cannot follow one that has a default",
-                "move it forward, or give it a default",
+            ParamKind::Rest | ParamKind::Options if has_default || !is_binding => Some((
+                "a `*` or `**` parameter is a plain name",
+                "it is empty when nothing is left for it",
             )),
+            ParamKind::KeywordOnly if !is_named => Some((
+                "a parameter after `*` needs a name",
+                "it can only be passed by keyword",
+            )),
+            ParamKind::Positional if !is_binding && !is_structure => Some((
+                "a parameter is a name, or a list or dict pattern",
+                "test its value with `match`",
+            )),
+            ParamKind::Positional
+                if !has_default && last.is_some_and(|last| last.default.is_some()) =>
+            {
+                Some((
+                    "a parameter without a default cannot follow one that has a default",
+                    "move it forward, or give it a default",
+                ))
+            }
             _ => None,
         };
         if let Some((message, help)) = fault {
             self.report(self.since(start), message, help);
         }
-        params.push(Param { kind, pattern, default });
+        params.push(Param {
+            kind,
+            pattern,
+            default,
+        });
         Ok(())
     }
 
@@ -140,7 +197,8 @@ impl Parser<'_> {
         }
         let opener = self.token();
         if !self.eat(TokenKind::OpenBrace) {
-            let help = "write `class Name { var field; fn method() { … } }`; there is no inheritance";
+            let help =
+                "write `class Name { var field; fn method() { … } }`; there is no inheritance";
             return self.unexpected_with("`{`", Some(help));
         }
         let mut members = Vec::new();
@@ -164,13 +222,22 @@ impl Parser<'_> {
         if self.eat_keyword(Keyword::Fn) {
             let name = self.member_name("a name")?;
             let receiver = (!is_static).then(|| {
-                let receiver = Ident { name: self.intern("self"), span: name.span };
+                let receiver = Ident {
+                    name: self.intern("self"),
+                    span: name.span,
+                };
                 self.add_name(receiver)
             });
-            return Ok(Member { name, kind: MemberKind::Function(self.function(receiver, start)?) });
+            return Ok(Member {
+                name,
+                kind: MemberKind::Function(self.function(receiver, start)?),
+            });
         }
         if is_static {
-            return self.unexpected_with("`fn` after `static`", Some("a value that the class holds is a `const`"));
+            return self.unexpected_with(
+                "`fn` after `static`",
+                Some("a value that the class holds is a `const`"),
+            );
         }
         let is_const = self.eat_keyword(Keyword::Const);
         if !(is_const || self.eat_keyword(Keyword::Var) || self.eat_let()) {
@@ -180,16 +247,30 @@ impl Parser<'_> {
             return self.unexpected_with("`var`, `const` or `fn`", Some(help));
         }
         let name = self.member_name("a name")?;
-        let annotation = self.eat(TokenKind::Colon).then(|| self.type_name()).transpose()?;
-        let default = self.eat(TokenKind::Assign).then(|| self.expression()).transpose()?;
+        let annotation = self
+            .eat(TokenKind::Colon)
+            .then(|| self.type_name())
+            .transpose()?;
+        let default = self
+            .eat(TokenKind::Assign)
+            .then(|| self.expression())
+            .transpose()?;
         if self.peek() == TokenKind::Comma {
-            return self.unexpected_with("`;`", Some("declare each field on its own: `var x; var y;`"));
+            return self.unexpected_with(
+                "`;`",
+                Some("declare each field on its own: `var x; var y;`"),
+            );
         }
         self.end_of_statement(start)?;
         let kind = match default {
             Some(value) if is_const => MemberKind::Const { annotation, value },
-            None if is_const => return self.fail(name.span, "a `const` needs a value", "add `= value`"),
-            _ => MemberKind::Field { annotation, default },
+            None if is_const => {
+                return self.fail(name.span, "a `const` needs a value", "add `= value`");
+            }
+            _ => MemberKind::Field {
+                annotation,
+                default,
+            },
         };
         Ok(Member { name, kind })
     }
@@ -209,7 +290,11 @@ impl Parser<'_> {
                     Ok(())
                 })?;
                 if payload.is_empty() {
-                    parser.report(parser.since(name.span), "this variant has no payload", "leave out the `()`");
+                    parser.report(
+                        parser.since(name.span),
+                        "this variant has no payload",
+                        "leave out the `()`",
+                    );
                 }
             }
             if let TokenKind::Assign | TokenKind::OpenBrace = parser.peek() {
@@ -250,10 +335,21 @@ impl Parser<'_> {
         }
         let (span, first) = (self.since(start), self.ast.imports.len());
         if items.is_empty() {
-            return self.fail(span, "this `use` imports nothing", "name an item between the braces");
+            return self.fail(
+                span,
+                "this `use` imports nothing",
+                "name an item between the braces",
+            );
         }
         for (item, alias) in items {
-            self.ast.imports.push(Import { supers, path: path.clone(), item, alias, is_listed, span });
+            self.ast.imports.push(Import {
+                supers,
+                path: path.clone(),
+                item,
+                alias,
+                is_listed,
+                span,
+            });
         }
         Ok(Stmt::Use(first..self.ast.imports.len()))
     }
@@ -262,6 +358,11 @@ impl Parser<'_> {
         let item = self.ident("a name to import")?;
         let is_renamed = self.word(0) == Some("as");
         self.at += usize::from(is_renamed);
-        Ok((Some(item), is_renamed.then(|| self.ident("a name after `as`")).transpose()?))
+        Ok((
+            Some(item),
+            is_renamed
+                .then(|| self.ident("a name after `as`"))
+                .transpose()?,
+        ))
     }
 }

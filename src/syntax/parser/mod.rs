@@ -26,7 +26,11 @@ pub struct Parsed {
 pub fn parse(text: &str, base: Pos) -> Parsed {
     let lexed = lex(text, base);
     if lexed.is_too_deep {
-        return Parsed { ast: None, errors: lexed.errors, is_incomplete: false };
+        return Parsed {
+            ast: None,
+            errors: lexed.errors,
+            is_incomplete: false,
+        };
     }
     let mut parser = Parser {
         text,
@@ -38,7 +42,10 @@ pub fn parse(text: &str, base: Pos) -> Parsed {
         ast: Ast::default(),
     };
     let body = parser.statements(TokenKind::End);
-    let span = Span { start: base, end: parser.token().span.end };
+    let span = Span {
+        start: base,
+        end: parser.token().span.end,
+    };
     let Parser { lexed, mut ast, .. } = parser;
     ast.body = body;
     ast.span = span;
@@ -143,7 +150,11 @@ impl<'a> Parser<'a> {
     }
 
     fn expect(&mut self, kind: TokenKind, expected: &str) -> Parse<()> {
-        if self.eat(kind) { Ok(()) } else { self.unexpected(expected) }
+        if self.eat(kind) {
+            Ok(())
+        } else {
+            self.unexpected(expected)
+        }
     }
 
     /// From `start` through the last token taken.
@@ -178,7 +189,11 @@ impl<'a> Parser<'a> {
             TokenKind::Keyword(word) if !self.starts_line(self.at) => {
                 let word = word.text();
                 let message = format!("expected {expected}, found the keyword `{word}`");
-                self.fail(span, message, format!("a keyword cannot be a name: write `{word}_`, say"))
+                self.fail(
+                    span,
+                    message,
+                    format!("a keyword cannot be a name: write `{word}_`, say"),
+                )
             }
             _ => self.unexpected(expected),
         }
@@ -188,13 +203,20 @@ impl<'a> Parser<'a> {
     fn member_name(&mut self, expected: &str) -> Parse<Ident> {
         if let TokenKind::Keyword(keyword) = self.peek() {
             let span = self.bump().span;
-            return Ok(Ident { name: self.intern(keyword.text()), span });
+            return Ok(Ident {
+                name: self.intern(keyword.text()),
+                span,
+            });
         }
         self.ident(expected)
     }
 
     /// Parses from the opening bracket through `closer`, with a trailing comma allowed.
-    fn comma_list(&mut self, closer: TokenKind, mut each: impl FnMut(&mut Self) -> Parse<()>) -> Parse<()> {
+    fn comma_list(
+        &mut self,
+        closer: TokenKind,
+        mut each: impl FnMut(&mut Self) -> Parse<()>,
+    ) -> Parse<()> {
         let opener = self.bump();
         while !self.eat(closer) {
             if matches!(self.peek(), TokenKind::End | TokenKind::Semicolon) {
@@ -209,7 +231,11 @@ impl<'a> Parser<'a> {
     }
 
     fn close(&mut self, opener: Token, closer: TokenKind) -> Parse<()> {
-        if self.eat(closer) { Ok(()) } else { self.unclosed(opener, false) }
+        if self.eat(closer) {
+            Ok(())
+        } else {
+            self.unclosed(opener, false)
+        }
     }
 
     /// Parses something that nests without a bracket; the lexer has counted the brackets.

@@ -1,7 +1,9 @@
 //! Patterns, those on the left of an assignment included, and the names of types.
 
 use super::{Parse, Parser};
-use crate::syntax::ast::{BinaryOp, ExprId, ExprKind, Ident, Literal, Pattern, PatternId, PatternKind};
+use crate::syntax::ast::{
+    BinaryOp, ExprId, ExprKind, Ident, Literal, Pattern, PatternId, PatternKind,
+};
 use crate::syntax::token::TokenKind;
 use crate::syntax::{Span, with_stack};
 
@@ -44,11 +46,17 @@ impl Parser<'_> {
                 let help = "a variant is written with its enum and a dot: `Shape.Circle(radius)`";
                 self.fail(start, "this is not a pattern", help)
             }
-            (TokenKind::OpenParen, _) => self.unexpected_with("a pattern", Some("there are no tuples: write `[a, b]`")),
-            (TokenKind::OpenQuote, _) => {
-                self.fail(start, "a pattern cannot hold `${…}`", "compare in a guard: `case s if s == \"…\"`")
+            (TokenKind::OpenParen, _) => {
+                self.unexpected_with("a pattern", Some("there are no tuples: write `[a, b]`"))
             }
-            (TokenKind::Op(BinaryOp::Sub) | TokenKind::MinIntMagnitude, _) => self.literal_pattern(),
+            (TokenKind::OpenQuote, _) => self.fail(
+                start,
+                "a pattern cannot hold `${…}`",
+                "compare in a guard: `case s if s == \"…\"`",
+            ),
+            (TokenKind::Op(BinaryOp::Sub) | TokenKind::MinIntMagnitude, _) => {
+                self.literal_pattern()
+            }
             _ if self.literal().is_some() => self.literal_pattern(),
             _ => self.binding(),
         })?;
@@ -74,15 +82,24 @@ impl Parser<'_> {
     /// `Name` or `module.Name`.
     pub(super) fn type_name(&mut self) -> Parse<ExprId> {
         if self.word(0).is_none() {
-            return self.unexpected_with("a type", Some("a type is a name, such as `Int`, `List`, `Null` or a class"));
+            return self.unexpected_with(
+                "a type",
+                Some("a type is a name, such as `Int`, `List`, `Null` or a class"),
+            );
         }
         let first = self.ident("a type")?;
         let mut id = self.add_name(first);
         if self.peek() == TokenKind::Dot {
             id = self.qualified(id)?;
         }
-        if let TokenKind::Op(BinaryOp::Lt) | TokenKind::OpenBracket | TokenKind::Question = self.peek() {
-            return self.fail(self.token().span, "a type is only a name", "write `List`, say, whatever it holds");
+        if let TokenKind::Op(BinaryOp::Lt) | TokenKind::OpenBracket | TokenKind::Question =
+            self.peek()
+        {
+            return self.fail(
+                self.token().span,
+                "a type is only a name",
+                "write `List`, say, whatever it holds",
+            );
         }
         Ok(id)
     }
@@ -91,7 +108,11 @@ impl Parser<'_> {
     fn qualified(&mut self, owner: ExprId) -> Parse<ExprId> {
         let dot = self.bump().span;
         let name = self.member_name("a name after `.`")?;
-        Ok(self.add(ExprKind::Field(owner, name), self.ast[owner].span, dot.start))
+        Ok(self.add(
+            ExprKind::Field(owner, name),
+            self.ast[owner].span,
+            dot.start,
+        ))
     }
 
     fn variant_pattern(&mut self) -> Parse<PatternKind> {
@@ -109,7 +130,11 @@ impl Parser<'_> {
                 Ok(())
             })?;
         }
-        Ok(PatternKind::Variant { owner, name, payload })
+        Ok(PatternKind::Variant {
+            owner,
+            name,
+            payload,
+        })
     }
 
     fn signed_literal(&mut self) -> Parse<Literal> {
@@ -122,9 +147,16 @@ impl Parser<'_> {
             Some(Literal::Int(i64::MIN)) if is_negative => return self.int_too_large(),
             Some(Literal::Int(n)) if is_negative => Literal::Int(-n),
             Some(literal) if !is_negative => literal,
-            None if self.peek() == TokenKind::MinIntMagnitude && is_negative => Literal::Int(i64::MIN),
+            None if self.peek() == TokenKind::MinIntMagnitude && is_negative => {
+                Literal::Int(i64::MIN)
+            }
             None if self.peek() == TokenKind::MinIntMagnitude => return self.int_too_large(),
-            _ => return self.unexpected_with("an int", Some("compare with anything else in a guard: `case n if n < limit`")),
+            _ => {
+                return self.unexpected_with(
+                    "an int",
+                    Some("compare with anything else in a guard: `case n if n < limit`"),
+                );
+            }
         };
         self.bump();
         Ok(literal)
@@ -138,8 +170,16 @@ impl Parser<'_> {
             return Ok(PatternKind::Literal(first));
         }
         match (first, self.signed_literal()?) {
-            (Literal::Int(start), Literal::Int(end)) => Ok(PatternKind::Range { start, end, inclusive }),
-            _ => self.fail(self.since(span), "the ends of a range are ints", "compare anything else in a guard"),
+            (Literal::Int(start), Literal::Int(end)) => Ok(PatternKind::Range {
+                start,
+                end,
+                inclusive,
+            }),
+            _ => self.fail(
+                self.since(span),
+                "the ends of a range are ints",
+                "compare anything else in a guard",
+            ),
         }
     }
 
@@ -154,7 +194,10 @@ impl Parser<'_> {
             OpenBracket | OpenBrace if is_whole => return self.target_pattern(),
             TokenKind::Underscore => {
                 self.bump();
-                PatternKind::Binding { name: None, annotation: None }
+                PatternKind::Binding {
+                    name: None,
+                    annotation: None,
+                }
             }
             _ => {
                 let target = self.expression()?;
@@ -181,7 +224,10 @@ impl Parser<'_> {
         self.comma_list(TokenKind::CloseBracket, |parser| {
             let start = parser.token().span;
             if parser.peek() == TokenKind::Op(BinaryOp::Range) {
-                return parser.unexpected_with("a pattern", Some("take the other items with `*rest` or `*_`"));
+                return parser.unexpected_with(
+                    "a pattern",
+                    Some("take the other items with `*rest` or `*_`"),
+                );
             }
             let is_rest = parser.eat(TokenKind::Op(BinaryOp::Mul));
             if is_rest && rest.replace(items.len()).is_some() {
@@ -203,7 +249,10 @@ impl Parser<'_> {
         self.comma_list(TokenKind::CloseBrace, |parser| {
             let token = parser.token();
             let key = match token.kind {
-                TokenKind::Str(name) => Ident { name, span: parser.bump().span },
+                TokenKind::Str(name) => Ident {
+                    name,
+                    span: parser.bump().span,
+                },
                 _ => parser.member_name("a name or a string as a key")?,
             };
             let value = if parser.eat(TokenKind::Colon) {
@@ -211,12 +260,18 @@ impl Parser<'_> {
             } else if let TokenKind::Name(_) = token.kind {
                 let name = parser.add_name(key);
                 let kind = match leaves {
-                    Leaves::Bindings => PatternKind::Binding { name: Some(name), annotation: None },
+                    Leaves::Bindings => PatternKind::Binding {
+                        name: Some(name),
+                        annotation: None,
+                    },
                     Leaves::Targets => PatternKind::Target(name),
                 };
                 parser.add_pattern(kind, key.span)
             } else {
-                return parser.unexpected_with("`:`", Some("this key is no variable name: write `key: name`"));
+                return parser.unexpected_with(
+                    "`:`",
+                    Some("this key is no variable name: write `key: name`"),
+                );
             };
             entries.push((key.name, value));
             Ok(())

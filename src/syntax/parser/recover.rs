@@ -7,12 +7,24 @@ use crate::syntax::{Diagnostic, Span, foreign_word};
 
 impl Parser<'_> {
     /// Records an error that leaves the meaning plain.
-    pub(super) fn report(&mut self, span: Span, message: impl Into<String>, help: impl Into<String>) {
+    pub(super) fn report(
+        &mut self,
+        span: Span,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) {
         self.lexed.faulty_lines.insert(self.previous().line);
-        self.lexed.errors.push(Diagnostic::new(message, span).with_help(help));
+        self.lexed
+            .errors
+            .push(Diagnostic::new(message, span).with_help(help));
     }
 
-    pub(super) fn fail<T>(&mut self, span: Span, message: impl Into<String>, help: impl Into<String>) -> Parse<T> {
+    pub(super) fn fail<T>(
+        &mut self,
+        span: Span,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) -> Parse<T> {
         self.abandon(Diagnostic::new(message, span).with_help(help))
     }
 
@@ -21,7 +33,10 @@ impl Parser<'_> {
         let at_end = self.peek() == TokenKind::End;
         let tokens = &self.lexed.tokens[..=self.at];
         let culprit = tokens.partition_point(|token| token.span.start <= error.span.start);
-        let is_first_on_line = self.lexed.faulty_lines.insert(self.token_at(culprit.saturating_sub(1)).line);
+        let is_first_on_line = self
+            .lexed
+            .faulty_lines
+            .insert(self.token_at(culprit.saturating_sub(1)).line);
         let is_explained = self.peek() == TokenKind::Invalid
             || (at_end && (self.fails_at_end || self.lexed.is_cut_short));
         if is_first_on_line && !is_explained {
@@ -51,11 +66,21 @@ impl Parser<'_> {
             || (self.starts_line(self.at)
                 && !matches!(
                     self.previous().kind,
-                    TokenKind::Semicolon | TokenKind::OpenBrace | TokenKind::CloseBrace | TokenKind::Comma
+                    TokenKind::Semicolon
+                        | TokenKind::OpenBrace
+                        | TokenKind::CloseBrace
+                        | TokenKind::Comma
                 )
                 && (self.peek().starts_declaration() || self.peek() == TokenKind::CloseBrace));
-        let culprit = if ends_line { self.previous() } else { self.token() };
-        let mut error = Diagnostic::new(format!("expected {expected}, found {}", self.found()), culprit.span);
+        let culprit = if ends_line {
+            self.previous()
+        } else {
+            self.token()
+        };
+        let mut error = Diagnostic::new(
+            format!("expected {expected}, found {}", self.found()),
+            culprit.span,
+        );
         error.help = help.map(String::from);
         self.abandon(error)
     }
@@ -72,7 +97,11 @@ impl Parser<'_> {
             return self.fail(opener.span, message, format!("add the missing `{closing}`"));
         }
         if takes_commas && self.starts_line(self.at) && self.peek().starts_expression() {
-            return self.fail(self.previous().span, "expected `,` after this", "separate the items with commas");
+            return self.fail(
+                self.previous().span,
+                "expected `,` after this",
+                "separate the items with commas",
+            );
         }
         let comma = if takes_commas { "`,` or " } else { "" };
         self.unexpected(&format!("{comma}`{closing}`"))
@@ -83,7 +112,9 @@ impl Parser<'_> {
         use TokenKind::{Assign, Colon, ColonColon, FatArrow, Name, OpAssign, OpenBrace, Question};
         let same_line = !self.starts_line(self.at);
         Some(match self.peek() {
-            _ if self.step_operator().is_some() => "`++` and `--` are statements, and have no value",
+            _ if self.step_operator().is_some() => {
+                "`++` and `--` are statements, and have no value"
+            }
             Assign => "write `==` to compare; assignment is a statement, and has no value",
             OpAssign(_) => "assignment is a statement, and has no value",
             FatArrow => "write a lambda as `|x| x + 1`",
@@ -91,7 +122,9 @@ impl Parser<'_> {
             ColonColon => "`::` belongs in `use`; write `.` here, as in `Shape.Circle`",
             Colon if matches!(self.ahead(1), Name(_)) && !self.starts_line(self.at + 1) => {
                 match self.ahead(2) {
-                    TokenKind::OpenParen | TokenKind::Dot => "to pass a value to a call, write `value |> f()`",
+                    TokenKind::OpenParen | TokenKind::Dot => {
+                        "to pass a value to a call, write `value |> f()`"
+                    }
                     _ => return None,
                 }
             }
@@ -100,7 +133,11 @@ impl Parser<'_> {
                 "there are no comprehensions: write `items.map(|item| …)`"
             }
             TokenKind::Op(BinaryOp::Range | BinaryOp::RangeInclusive) => return None,
-            OpenBrace if same_line && self.ahead(2) == Colon && matches!(self.previous().kind, Name(_)) => {
+            OpenBrace
+                if same_line
+                    && self.ahead(2) == Colon
+                    && matches!(self.previous().kind, Name(_)) =>
+            {
                 "make an instance by calling its class: `Point(x = 1, y = 2)`"
             }
             _ if same_line => {
@@ -144,6 +181,7 @@ impl Parser<'_> {
     fn may_start_statement(&self) -> bool {
         let follows_block = self.previous().kind == TokenKind::CloseBrace;
         self.starts_line(self.at)
-            && (self.peek().starts_declaration() || (follows_block && self.peek().starts_expression()))
+            && (self.peek().starts_declaration()
+                || (follows_block && self.peek().starts_expression()))
     }
 }

@@ -29,9 +29,17 @@ impl Parser<'_> {
         let start = self.token().span;
         let is_pub = self.eat_keyword(Keyword::Pub);
         if is_pub && self.at_keyword(Keyword::Use) {
-            self.report(start, "an import cannot be `pub`", "import it where it is needed, from its own module");
+            self.report(
+                start,
+                "an import cannot be `pub`",
+                "import it where it is needed, from its own module",
+            );
         } else if is_pub && !is_outermost {
-            self.report(start, "`pub` cannot stand inside a block", "move the declaration to the top level, or remove `pub`");
+            self.report(
+                start,
+                "`pub` cannot stand inside a block",
+                "move the declaration to the top level, or remove `pub`",
+            );
         }
         if self.at_item() {
             return self.item(is_pub, start);
@@ -63,7 +71,8 @@ impl Parser<'_> {
 
     /// Takes a `let`, which is an error, to mean `var`.
     pub(super) fn eat_let(&mut self) -> bool {
-        let found = self.word(0) == Some("let") && matches!(self.ahead(1), TokenKind::Name(_) | TokenKind::Underscore);
+        let found = self.word(0) == Some("let")
+            && matches!(self.ahead(1), TokenKind::Name(_) | TokenKind::Underscore);
         if found {
             let start = self.bump().span;
             self.at += usize::from(self.word(0) == Some("mut") && self.word(1).is_some());
@@ -75,9 +84,12 @@ impl Parser<'_> {
 
     fn forbid_bad_start(&mut self) -> Parse<()> {
         let span = self.token().span;
-        let is_doubled = self.ahead(1) == self.peek() && self.token_at(self.at + 1).span.start == span.end;
+        let is_doubled =
+            self.ahead(1) == self.peek() && self.token_at(self.at + 1).span.start == span.end;
         let (message, help) = match self.peek() {
-            TokenKind::Op(BinaryOp::Add) if is_doubled => ("`++` goes after its target", "write `count++;`"),
+            TokenKind::Op(BinaryOp::Add) if is_doubled => {
+                ("`++` goes after its target", "write `count++;`")
+            }
             TokenKind::Op(BinaryOp::Sub) if is_doubled && self.ahead(3) == TokenKind::Semicolon => {
                 ("`--` goes after its target", "write `count--;`")
             }
@@ -85,12 +97,14 @@ impl Parser<'_> {
                 "a statement cannot start with `+`",
                 "the statement before it has ended; if that is a block, put it in parentheses",
             ),
-            TokenKind::CloseParen | TokenKind::CloseBracket | TokenKind::CloseBrace => {
-                ("this bracket closes nothing", "remove it, or add the one that opens it")
-            }
-            TokenKind::Underscore if self.ahead(1) == TokenKind::Assign => {
-                ("`_` cannot be assigned", "to drop a value, write it as a statement of its own")
-            }
+            TokenKind::CloseParen | TokenKind::CloseBracket | TokenKind::CloseBrace => (
+                "this bracket closes nothing",
+                "remove it, or add the one that opens it",
+            ),
+            TokenKind::Underscore if self.ahead(1) == TokenKind::Assign => (
+                "`_` cannot be assigned",
+                "to drop a value, write it as a statement of its own",
+            ),
             _ => return Ok(()),
         };
         self.fail(span, message, help)
@@ -106,7 +120,11 @@ impl Parser<'_> {
             && !self.starts_line(self.at)
             && let Some(help) = foreign_word(first_word)
         {
-            return self.fail(start, format!("`{first_word}` does not start a statement"), help);
+            return self.fail(
+                start,
+                format!("`{first_word}` does not start a statement"),
+                help,
+            );
         }
         if self.peek() == TokenKind::Comma {
             let help = "to handle several values at once, use a list: `[a, b] = [b, a]`";
@@ -122,13 +140,21 @@ impl Parser<'_> {
         let help = self.advice().unwrap_or("add a `;` to end the statement");
         let missing = self.fail(self.previous().span, "expected `;` after this", help);
         // At the end of a line, nothing else is likely to be wrong.
-        if self.starts_line(self.at) { Ok(()) } else { missing }
+        if self.starts_line(self.at) {
+            Ok(())
+        } else {
+            missing
+        }
     }
 
     fn variable(&mut self, is_pub: bool, is_const: bool, start: Span) -> Parse<Stmt> {
         if self.word(0) == Some("mut") && self.word(1).is_some() {
             let span = self.bump().span;
-            self.report(span, "there is no `mut` here", "every `var` can be assigned: leave it out");
+            self.report(
+                span,
+                "there is no `mut` here",
+                "every `var` can be assigned: leave it out",
+            );
         }
         let pattern = self.pattern()?;
         let span = self.ast[pattern].span;
@@ -138,7 +164,9 @@ impl Parser<'_> {
             self.end_of_statement(start)?;
             let needs_value = match self.ast[pattern].kind {
                 _ if is_const => Some("a `const`"),
-                PatternKind::Binding { annotation, .. } => annotation.map(|_| "an annotated variable"),
+                PatternKind::Binding { annotation, .. } => {
+                    annotation.map(|_| "an annotated variable")
+                }
                 _ => Some("a pattern"),
             };
             if let Some(what) = needs_value {
@@ -146,7 +174,13 @@ impl Parser<'_> {
             }
             self.add(ExprKind::Literal(Literal::Null), span, span.start)
         };
-        Ok(Stmt::Var(Var { is_pub, is_const, pattern, value, span: self.since(start) }))
+        Ok(Stmt::Var(Var {
+            is_pub,
+            is_const,
+            pattern,
+            value,
+            span: self.since(start),
+        }))
     }
 
     fn expression_or_assignment(&mut self) -> Parse<Stmt> {
@@ -168,14 +202,21 @@ impl Parser<'_> {
         } else {
             self.expression()?
         };
-        Ok(Stmt::Assign { target, op, value, pos: operator.start })
+        Ok(Stmt::Assign {
+            target,
+            op,
+            value,
+            pos: operator.start,
+        })
     }
 
     pub(super) fn require_target(&mut self, id: ExprId) -> Parse<()> {
         let help = match self.ast[id].kind {
             ExprKind::Name(_) | ExprKind::Index(..) | ExprKind::Field(..) => return Ok(()),
             ExprKind::Slice(..) => "a slice is a copy: build the new list with `+`",
-            ExprKind::Lambda(_) => "assignment is a statement: put the lambda's body between `{` and `}`",
+            ExprKind::Lambda(_) => {
+                "assignment is a statement: put the lambda's body between `{` and `}`"
+            }
             _ => "only a variable, `a[i]` or `a.field` can be; write `==` to compare",
         };
         self.fail(self.ast[id].span, "this cannot be assigned", help)

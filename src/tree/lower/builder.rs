@@ -158,7 +158,13 @@ impl Builder {
 
     fn append(&mut self, kind: StmtKind, pos: Pos, next: Label) {
         let (handler, profile) = (self.handler, Profile::default());
-        self.statements.push(Stmt { kind, pos, next, handler, profile });
+        self.statements.push(Stmt {
+            kind,
+            pos,
+            next,
+            handler,
+            profile,
+        });
     }
 
     pub fn emit_then(&mut self, kind: StmtKind, pos: Pos, next: Label) {
@@ -184,7 +190,13 @@ impl Builder {
     /// Goes on if the condition holds, and else to `otherwise`.
     pub fn require(&mut self, condition: Expr, otherwise: Label) {
         let pos = condition.pos;
-        self.emit(StmtKind::Branch { condition, otherwise }, pos);
+        self.emit(
+            StmtKind::Branch {
+                condition,
+                otherwise,
+            },
+            pos,
+        );
     }
 
     /// Evaluates into a new temporary.
@@ -213,9 +225,18 @@ impl Builder {
     pub fn begin_loop(&mut self, pos: Pos, is_expansion: bool) -> Label {
         let label = self.label();
         self.place(label);
-        let (id, head) = (LoopId(self.loops.len() as u32), StmtId(self.statements.len() as u32));
+        let (id, head) = (
+            LoopId(self.loops.len() as u32),
+            StmtId(self.statements.len() as u32),
+        );
         let parent = self.open_loop.replace(id);
-        self.loops.push(Loop { head, end: head, parent, pos, is_expansion });
+        self.loops.push(Loop {
+            head,
+            end: head,
+            parent,
+            pos,
+            is_expansion,
+        });
         self.emit(StmtKind::LoopHead(id), pos);
         label
     }
@@ -266,7 +287,15 @@ impl Builder {
                         _ => self.spill(index, |value| value),
                     };
                     let found = self.temporary();
-                    self.append(StmtKind::Lookup { receiver, name, found }, pos, FOLLOWING);
+                    self.append(
+                        StmtKind::Lookup {
+                            receiver,
+                            name,
+                            found,
+                        },
+                        pos,
+                        FOLLOWING,
+                    );
                     self.operands[index].wait = Wait::Found(found);
                 }
                 _ => {}

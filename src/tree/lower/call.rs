@@ -16,7 +16,11 @@ impl<'a> Lowerer<'a> {
 
     /// A call's arguments, the piped one included, if they are all positional but for perhaps a
     /// last one that is passed by this keyword and is the `place`th.
-    pub(super) fn plain_args(&self, call: &ast::Call, keyword: Option<(&str, usize)>) -> Option<Vec<ExprId>> {
+    pub(super) fn plain_args(
+        &self,
+        call: &ast::Call,
+        keyword: Option<(&str, usize)>,
+    ) -> Option<Vec<ExprId>> {
         let mut all: Vec<_> = call.piped.into_iter().collect();
         for arg in &call.args {
             match arg.kind {
@@ -32,7 +36,9 @@ impl<'a> Lowerer<'a> {
     /// The receiver and name of a method call. `module.item(…)` is not one.
     pub(super) fn method(&self, call: &ast::Call) -> Option<(ExprId, Name)> {
         match self.ast[call.callee].kind {
-            ast::ExprKind::Field(receiver, name) if call.is_method && self.found[call.callee].is_none() => {
+            ast::ExprKind::Field(receiver, name)
+                if call.is_method && self.found[call.callee].is_none() =>
+            {
                 Some((receiver, name.name))
             }
             _ => None,
@@ -41,8 +47,12 @@ impl<'a> Lowerer<'a> {
 
     /// The variant that `Enum.Name` names, if the enum exists and the variant has `count` payloads.
     pub(super) fn variant(&self, field: ExprId, count: usize) -> Option<(EnumId, u32)> {
-        let ast::ExprKind::Field(owner, name) = self.ast[field].kind else { return None };
-        let Constant::Enum(id) = self.known_value(self.found[owner]?)? else { return None };
+        let ast::ExprKind::Field(owner, name) = self.ast[field].kind else {
+            return None;
+        };
+        let Constant::Enum(id) = self.known_value(self.found[owner]?)? else {
+            return None;
+        };
         let declared = self.decls.as_enum(self.found.decl(owner)?)?;
         let index = *declared.indices.get(&self.ast[name.name])?;
         (declared.variants[index].1 == count).then_some((id, index as u32))
@@ -65,7 +75,9 @@ impl<'a> Lowerer<'a> {
         if let Some(expansion) = self.expansion(call) {
             return self.expand(&expansion, call, pos, dest);
         }
-        let method = self.method(call).map(|(receiver, name)| (receiver, self.symbol(name)));
+        let method = self
+            .method(call)
+            .map(|(receiver, name)| (receiver, self.symbol(name)));
         if let Some(piped) = call.piped {
             self.push(piped);
             // The statement evaluates its callee first, which must not show.
@@ -88,8 +100,16 @@ impl<'a> Lowerer<'a> {
             args.insert(0, Arg::Positional(self.code.pop().expr));
         }
         let callee = match (method, first.wait) {
-            (Some((_, name)), Wait::Found(found)) => Callee::Method { receiver: first.expr, name, found: Some(found) },
-            (Some((_, name)), _) => Callee::Method { receiver: first.expr, name, found: None },
+            (Some((_, name)), Wait::Found(found)) => Callee::Method {
+                receiver: first.expr,
+                name,
+                found: Some(found),
+            },
+            (Some((_, name)), _) => Callee::Method {
+                receiver: first.expr,
+                name,
+                found: None,
+            },
             (None, _) => Callee::Value(first.expr),
         };
         self.emit_call(callee, args, pos, dest);
@@ -109,7 +129,11 @@ impl<'a> Lowerer<'a> {
             self.code.push(unary(op, value, arg.pos), Wait::Evaluate);
         }
         let values = self.code.take(written.len());
-        written.iter().zip(values).map(|(arg, value)| self.arg(arg.kind, value)).collect()
+        written
+            .iter()
+            .zip(values)
+            .map(|(arg, value)| self.arg(arg.kind, value))
+            .collect()
     }
 
     pub(super) fn arg(&mut self, kind: ArgKind, value: Expr) -> Arg {
@@ -126,7 +150,14 @@ impl<'a> Lowerer<'a> {
             Dest::Slot(slot) => slot,
             _ => self.code.temporary(),
         };
-        self.code.emit(StmtKind::Call(Call { callee, args, result }), pos);
+        self.code.emit(
+            StmtKind::Call(Call {
+                callee,
+                args,
+                result,
+            }),
+            pos,
+        );
         self.deliver(local(result, pos), dest);
     }
 }

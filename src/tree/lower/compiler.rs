@@ -50,15 +50,46 @@ pub struct Compiler {
 
 impl Compiler {
     /// Compiles a script. On failure, only symbols and sources are added.
-    pub fn compile(&mut self, input: &Input, library: &dyn Library, loader: &mut dyn Loader) -> Result<ModuleId, Vec<Diagnostic>> {
-        let Program { functions, classes, enums, modules, globals, .. } = &self.program;
-        let lengths = [functions.len(), classes.len(), enums.len(), modules.len(), globals.len()];
+    pub fn compile(
+        &mut self,
+        input: &Input,
+        library: &dyn Library,
+        loader: &mut dyn Loader,
+    ) -> Result<ModuleId, Vec<Diagnostic>> {
+        let Program {
+            functions,
+            classes,
+            enums,
+            modules,
+            globals,
+            ..
+        } = &self.program;
+        let lengths = [
+            functions.len(),
+            classes.len(),
+            enums.len(),
+            modules.len(),
+            globals.len(),
+        ];
         let first_decl = self.decls.next_id();
-        let mut run = Run { compiler: self, library, loader, open: Vec::new(), loaded: HashMap::new(), errors: Vec::new() };
+        let mut run = Run {
+            compiler: self,
+            library,
+            loader,
+            open: Vec::new(),
+            loaded: HashMap::new(),
+            errors: Vec::new(),
+        };
         let compiled = run.file(input);
-        let Run { loaded, mut errors, .. } = run;
+        let Run {
+            loaded, mut errors, ..
+        } = run;
         if let Some((module, outermost)) = compiled {
-            self.modules.extend(loaded.into_iter().filter_map(|(path, module)| Some((path, module?))));
+            self.modules.extend(
+                loaded
+                    .into_iter()
+                    .filter_map(|(path, module)| Some((path, module?))),
+            );
             if input.shares_globals {
                 for id in outermost {
                     self.decls.shared.insert(self.decls[id].name.clone(), id);
@@ -82,7 +113,10 @@ impl Compiler {
     /// The global behind a shared name, and whether it may be assigned.
     pub fn shared_global(&self, name: &str) -> Option<(GlobalId, bool)> {
         let id = *self.decls.shared.get(name)?;
-        Some((self.stored[id.0 as usize].global?, matches!(self.decls[id].kind, DeclKind::Var)))
+        Some((
+            self.stored[id.0 as usize].global?,
+            matches!(self.decls[id].kind, DeclKind::Var),
+        ))
     }
 
     /// Declares a `var` of the host, or finds the assignable one of that name.
@@ -92,10 +126,16 @@ impl Compiler {
         }
         let global = GlobalId(self.program.globals.len() as u32);
         let symbol = self.program.intern(name);
-        self.program.globals.push(Global { name: symbol, is_constant: false });
+        self.program.globals.push(Global {
+            name: symbol,
+            is_constant: false,
+        });
         let id = self.decls.add(name, DeclKind::Var, Span::default());
         self.decls.shared.insert(name.into(), id);
-        self.stored.push(Stored { global: Some(global), value: None });
+        self.stored.push(Stored {
+            global: Some(global),
+            value: None,
+        });
         global
     }
 
@@ -130,11 +170,29 @@ impl Run<'_> {
         let earlier_errors = self.errors.len();
         let ast = &self.parse(input)?;
         let origins = &self.imports(ast, input);
-        let Compiler { program, decls, stored, .. } = &mut *self.compiler;
+        let Compiler {
+            program,
+            decls,
+            stored,
+            ..
+        } = &mut *self.compiler;
         let (library, shares_globals) = (self.library, input.shares_globals);
-        let found = check::check(&Unit { ast, origins, library, shares_globals }, decls, &mut self.errors);
+        let found = check::check(
+            &Unit {
+                ast,
+                origins,
+                library,
+                shares_globals,
+            },
+            decls,
+            &mut self.errors,
+        );
         stored.resize(decls.next_id().0 as usize, Stored::default());
-        if self.errors.len() > earlier_errors || origins.iter().any(|origin| matches!(origin, Origin::Failed)) {
+        if self.errors.len() > earlier_errors
+            || origins
+                .iter()
+                .any(|origin| matches!(origin, Origin::Failed))
+        {
             return None;
         }
         let lowerer = Lowerer {
@@ -152,7 +210,10 @@ impl Run<'_> {
             height: 0,
             carried: Slot(0),
         };
-        Some((lowerer.module(module_name(input), shares_globals), found.outermost))
+        Some((
+            lowerer.module(module_name(input), shares_globals),
+            found.outermost,
+        ))
     }
 
     fn parse(&mut self, input: &Input) -> Option<Ast> {
@@ -161,12 +222,18 @@ impl Run<'_> {
             Err(error) => (error.valid_prefix, Some(error.line)),
         };
         let Some(file) = self.compiler.sources.add(input.name, text) else {
-            self.errors.push(Diagnostic::new("an engine can hold 4 GiB of source at most", Span::default()));
+            self.errors.push(Diagnostic::new(
+                "an engine can hold 4 GiB of source at most",
+                Span::default(),
+            ));
             return None;
         };
         if let Some(line) = bad_line {
             let end = Pos(file.start.0 + file.text.len() as u32);
-            let error = Diagnostic::new(format!("line {line} is not valid text"), Span { start: end, end });
+            let error = Diagnostic::new(
+                format!("line {line} is not valid text"),
+                Span { start: end, end },
+            );
             self.errors.push(error.with_help("save the file as UTF-8"));
             return None;
         }
@@ -179,20 +246,24 @@ impl Run<'_> {
         if ast.imports.is_empty() {
             return Vec::new();
         }
-        self.open.push((input.path.map(identity).unwrap_or_default(), input.name.into()));
+        self.open.push((
+            input.path.map(identity).unwrap_or_default(),
+            input.name.into(),
+        ));
         let folder = input.path.and_then(Path::parent).unwrap_or(Path::new(""));
         let mut origins = Vec::new();
         for import in &ast.imports {
-            let origin = match check::locate(ast, import, folder, &mut |path| self.loader.exists(path)) {
-                Ok(Origin::Std) => Some(Origin::Std),
-                Ok(Origin::Whole(path)) => self.module(&path, import.span).map(Origin::Whole),
-                Ok(Origin::Inside(path)) => self.module(&path, import.span).map(Origin::Inside),
-                Ok(Origin::Failed) => None,
-                Err(error) => {
-                    self.errors.push(error);
-                    None
-                }
-            };
+            let origin =
+                match check::locate(ast, import, folder, &mut |path| self.loader.exists(path)) {
+                    Ok(Origin::Std) => Some(Origin::Std),
+                    Ok(Origin::Whole(path)) => self.module(&path, import.span).map(Origin::Whole),
+                    Ok(Origin::Inside(path)) => self.module(&path, import.span).map(Origin::Inside),
+                    Ok(Origin::Failed) => None,
+                    Err(error) => {
+                        self.errors.push(error);
+                        None
+                    }
+                };
             origins.push(origin.unwrap_or(Origin::Failed));
         }
         self.open.pop();
@@ -202,25 +273,48 @@ impl Run<'_> {
     fn module(&mut self, path: &Path, import: Span) -> Option<ModuleId> {
         let key = identity(path);
         if let Some(first) = self.open.iter().position(|(open, _)| *open == key) {
-            let cycle: Vec<_> = self.open[first..].iter().chain([&self.open[first]]).map(|(_, name)| &**name).collect();
+            let cycle: Vec<_> = self.open[first..]
+                .iter()
+                .chain([&self.open[first]])
+                .map(|(_, name)| &**name)
+                .collect();
             let error = Diagnostic::new(format!("import cycle: {}", cycle.join(" -> ")), import);
-            self.errors.push(error.with_help("move what these modules share into another, which imports none of them"));
+            self.errors.push(error.with_help(
+                "move what these modules share into another, which imports none of them",
+            ));
             return None;
         }
-        if let Some(known) = self.compiler.modules.get(&key).copied().map(Some).or(self.loaded.get(&key).copied()) {
+        if let Some(known) = self
+            .compiler
+            .modules
+            .get(&key)
+            .copied()
+            .map(Some)
+            .or(self.loaded.get(&key).copied())
+        {
             return known;
         }
         let name = path.display().to_string();
         let module = match self.loader.read(path) {
             Ok(bytes) => {
-                let input = Input { name: &name, path: Some(path), bytes: &bytes, shares_globals: false };
+                let input = Input {
+                    name: &name,
+                    path: Some(path),
+                    bytes: &bytes,
+                    shares_globals: false,
+                };
                 with_stack(|| self.file(&input)).map(|(module, outermost)| {
-                    self.compiler.decls.publish(module, module_name(&input), &outermost);
+                    self.compiler
+                        .decls
+                        .publish(module, module_name(&input), &outermost);
                     module
                 })
             }
             Err(error) => {
-                self.errors.push(Diagnostic::new(format!("cannot read `{name}`: {error}"), import));
+                self.errors.push(Diagnostic::new(
+                    format!("cannot read `{name}`: {error}"),
+                    import,
+                ));
                 None
             }
         };
@@ -230,5 +324,9 @@ impl Run<'_> {
 }
 
 fn module_name<'a>(input: &Input<'a>) -> &'a str {
-    input.path.and_then(Path::file_stem).and_then(|stem| stem.to_str()).unwrap_or(input.name)
+    input
+        .path
+        .and_then(Path::file_stem)
+        .and_then(|stem| stem.to_str())
+        .unwrap_or(input.name)
 }

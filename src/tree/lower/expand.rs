@@ -43,16 +43,33 @@ impl Lowerer<'_> {
             Some((_, name)) => call.piped.is_none() && &self.ast[name] == *known,
             None => self.is_builtin(call.callee, known),
         })?;
-        let args = self.plain_args(call, Some(("initial", if method.is_some() { 1 } else { 2 })))?;
-        let args: Vec<_> = method.map(|(receiver, _)| receiver).into_iter().chain(args).collect();
+        let args = self.plain_args(
+            call,
+            Some(("initial", if method.is_some() { 1 } else { 2 })),
+        )?;
+        let args: Vec<_> = method
+            .map(|(receiver, _)| receiver)
+            .into_iter()
+            .chain(args)
+            .collect();
         let (source, callback, initial) = match args[..] {
-            [source, callback, initial] if kind == Kind::Reduce => (source, callback, Some(initial)),
+            [source, callback, initial] if kind == Kind::Reduce => {
+                (source, callback, Some(initial))
+            }
             [source, callback] if kind != Kind::Reduce => (source, callback, None),
             _ => return None,
         };
-        let is_declared = self.found.decl(callback).is_some_and(|id| matches!(self.decls[id].kind, DeclKind::Function(_)));
+        let is_declared = self
+            .found
+            .decl(callback)
+            .is_some_and(|id| matches!(self.decls[id].kind, DeclKind::Function(_)));
         let is_lambda = matches!(self.ast[callback].kind, ast::ExprKind::Lambda(_));
-        (is_declared || is_lambda).then_some(Expansion { kind, source, callback, initial })
+        (is_declared || is_lambda).then_some(Expansion {
+            kind,
+            source,
+            callback,
+            initial,
+        })
     }
 
     pub(super) fn expand(&mut self, expansion: &Expansion, call: &ast::Call, pos: Pos, dest: Dest) {
@@ -61,15 +78,31 @@ impl Lowerer<'_> {
         let is_sequence = || test(Test::Sequence, source.at(pos));
 
         // Any other receiver has its method looked up before the arguments can raise or act.
-        let is_quiet = |id| self.ast.literal(id).is_some() || matches!(self.ast[id].kind, ast::ExprKind::Lambda(_));
+        let is_quiet = |id| {
+            self.ast.literal(id).is_some() || matches!(self.ast[id].kind, ast::ExprKind::Lambda(_))
+        };
         let are_args_quiet = expansion.initial.is_none_or(is_quiet)
             && (is_quiet(expansion.callback) || self.steady_global(expansion.callback).is_some());
         let found = method.filter(|_| !are_args_quiet).map(|name| {
             let found = self.code.copy(constant(Constant::Null, pos));
             let looked_up = self.code.label();
-            self.code.emit_then(StmtKind::Branch { condition: is_sequence(), otherwise: FOLLOWING }, pos, looked_up);
+            self.code.emit_then(
+                StmtKind::Branch {
+                    condition: is_sequence(),
+                    otherwise: FOLLOWING,
+                },
+                pos,
+                looked_up,
+            );
             let receiver = self.code.in_slot(source.at(pos));
-            self.code.emit(StmtKind::Lookup { receiver, name, found }, pos);
+            self.code.emit(
+                StmtKind::Lookup {
+                    receiver,
+                    name,
+                    found,
+                },
+                pos,
+            );
             self.code.place(looked_up);
             found
         });
@@ -85,14 +118,42 @@ impl Lowerer<'_> {
         self.code.jump(end);
         self.code.place(other);
         let values = [callback].into_iter().chain(initial);
-        let args = call.args.iter().zip(values).map(|(arg, value)| self.arg(arg.kind, value.at(pos))).collect();
-        self.emit_call(Callee::Method { receiver: source.at(pos), name, found }, args, pos, dest);
+        let args = call
+            .args
+            .iter()
+            .zip(values)
+            .map(|(arg, value)| self.arg(arg.kind, value.at(pos)))
+            .collect();
+        self.emit_call(
+            Callee::Method {
+                receiver: source.at(pos),
+                name,
+                found,
+            },
+            args,
+            pos,
+            dest,
+        );
         self.code.place(end);
     }
 
-    fn callback_loop(&mut self, kind: Kind, source: Atom, callback: Atom, initial: Option<Atom>, pos: Pos, dest: Dest) {
+    fn callback_loop(
+        &mut self,
+        kind: Kind,
+        source: Atom,
+        callback: Atom,
+        initial: Option<Atom>,
+        pos: Pos,
+        dest: Dest,
+    ) {
         let state = self.code.walk_state();
-        self.code.emit(StmtKind::Iterate { state, iterable: source.at(pos) }, pos);
+        self.code.emit(
+            StmtKind::Iterate {
+                state,
+                iterable: source.at(pos),
+            },
+            pos,
+        );
         let total = self.code.copy(match (kind, initial) {
             (_, Some(initial)) => initial.at(pos),
             (Kind::Any | Kind::All, _) => constant(Constant::Bool(kind == Kind::All), pos),
@@ -100,26 +161,56 @@ impl Lowerer<'_> {
         });
         let (item, done) = (self.code.temporary(), self.code.label());
         let head = self.code.begin_loop(pos, true);
-        self.code.emit(StmtKind::Next { state, item, done, pair: None }, pos);
+        self.code.emit(
+            StmtKind::Next {
+                state,
+                item,
+                done,
+                pair: None,
+            },
+            pos,
+        );
 
         let (args, answer): (&[Slot], _) = match kind {
             Kind::Reduce => (&[total, item], total),
             _ => (&[item], self.code.temporary()),
         };
-        let args = args.iter().map(|&slot| Arg::Positional(local(slot, pos))).collect();
-        self.emit_call(Callee::Value(callback.at(pos)), args, pos, Dest::Slot(answer));
+        let args = args
+            .iter()
+            .map(|&slot| Arg::Positional(local(slot, pos)))
+            .collect();
+        self.emit_call(
+            Callee::Value(callback.at(pos)),
+            args,
+            pos,
+            Dest::Slot(answer),
+        );
         let condition = local(answer, pos);
         match kind {
             Kind::Reduce => {}
             Kind::Map => self.code.emit(StmtKind::Append(total, condition), pos),
             Kind::Filter | Kind::TakeWhile => {
-                self.code.require(condition, if kind == Kind::Filter { head } else { done });
-                self.code.emit(StmtKind::Append(total, local(item, pos)), pos);
+                self.code
+                    .require(condition, if kind == Kind::Filter { head } else { done });
+                self.code
+                    .emit(StmtKind::Append(total, local(item, pos)), pos);
             }
             Kind::Any | Kind::All => {
-                let (next, otherwise) = if kind == Kind::Any { (FOLLOWING, head) } else { (head, FOLLOWING) };
-                self.code.emit_then(StmtKind::Branch { condition, otherwise }, pos, next);
-                self.code.set(total, constant(Constant::Bool(kind == Kind::Any), pos));
+                let (next, otherwise) = if kind == Kind::Any {
+                    (FOLLOWING, head)
+                } else {
+                    (head, FOLLOWING)
+                };
+                self.code.emit_then(
+                    StmtKind::Branch {
+                        condition,
+                        otherwise,
+                    },
+                    pos,
+                    next,
+                );
+                self.code
+                    .set(total, constant(Constant::Bool(kind == Kind::Any), pos));
                 self.code.jump(done);
             }
         }

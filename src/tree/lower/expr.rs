@@ -69,7 +69,10 @@ impl Lowerer<'_> {
         }
         let levels = match expr.kind {
             ast::ExprKind::Carried => return local(self.carried, expr.pos),
-            ast::ExprKind::Binary(ast::BinaryOp::NotIn | ast::BinaryOp::IsNot | ast::BinaryOp::BitOr, ..) => 2,
+            ast::ExprKind::Binary(
+                ast::BinaryOp::NotIn | ast::BinaryOp::IsNot | ast::BinaryOp::BitOr,
+                ..,
+            ) => 2,
             _ => 1,
         };
         if self.height + levels > MAX_HEIGHT {
@@ -91,7 +94,11 @@ impl Lowerer<'_> {
     /// Lowers an operand and makes it wait.
     pub(super) fn push(&mut self, id: ExprId) {
         let value = self.value(id);
-        let wait = if self.steady_global(id).is_some() { Wait::Nothing } else { Wait::Evaluate };
+        let wait = if self.steady_global(id).is_some() {
+            Wait::Nothing
+        } else {
+            Wait::Evaluate
+        };
         self.code.push(value, wait);
     }
 
@@ -111,7 +118,9 @@ impl Lowerer<'_> {
         let value = self.value(id);
         match self.steady_global(id) {
             Some(global) if matches!(value.kind, ExprKind::Global(_)) => Atom::Global(global),
-            _ if self.code.is_changing(&value) && later.into_iter().any(|id| self.ast.contains_assignment(id)) => {
+            _ if self.code.is_changing(&value)
+                && later.into_iter().any(|id| self.ast.contains_assignment(id)) =>
+            {
                 Atom::Slot(self.code.copy(value))
             }
             _ => self.code.atom(value),
@@ -146,7 +155,10 @@ impl Lowerer<'_> {
                 return index(target, at, *pos);
             }
             Written::Slice(target, start, end) => {
-                [Some(*target), *start, *end].into_iter().flatten().for_each(|part| self.push(part));
+                [Some(*target), *start, *end]
+                    .into_iter()
+                    .flatten()
+                    .for_each(|part| self.push(part));
                 let mut pop = || Box::new(self.code.pop().expr);
                 let (end, start) = (end.map(|_| pop()), start.map(|_| pop()));
                 ExprKind::Slice(pop(), start, end)
@@ -156,7 +168,9 @@ impl Lowerer<'_> {
                 None => ExprKind::Field(Box::new(self.value(*owner)), self.symbol(name.name)),
             },
             Written::Call(call) => match self.construction(call) {
-                Some((owner, index, payload)) => ExprKind::Variant(owner, index, self.values(&payload)),
+                Some((owner, index, payload)) => {
+                    ExprKind::Variant(owner, index, self.values(&payload))
+                }
                 None => return self.through_temporary(id),
             },
             Written::Lambda(function) => return self.lambda(function),
@@ -181,7 +195,8 @@ impl Lowerer<'_> {
     }
 
     fn binary_value(&mut self, op: ast::BinaryOp, left: ExprId, right: ExprId, pos: Pos) -> Expr {
-        let looks_like_pipe = op == ast::BinaryOp::BitOr && matches!(self.ast[right].kind, ast::ExprKind::Call(_));
+        let looks_like_pipe =
+            op == ast::BinaryOp::BitOr && matches!(self.ast[right].kind, ast::ExprKind::Call(_));
         if !looks_like_pipe {
             let (left, right) = self.both(left, right);
             return operation(op, left, right, pos);

@@ -7,7 +7,10 @@ use crate::tree::{Constant, Loop, LoopId, Stmt, StmtId, StmtKind};
 impl Builder {
     pub fn link(&mut self) {
         // Labels at the very end need something to stand before. Nothing reaches it.
-        self.emit(StmtKind::Return(constant(Constant::Unit, Pos::default())), Pos::default());
+        self.emit(
+            StmtKind::Return(constant(Constant::Unit, Pos::default())),
+            Pos::default(),
+        );
         self.thread_jumps();
         let is_kept = self.reachable();
         let mut count = 0;

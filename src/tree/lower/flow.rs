@@ -49,7 +49,10 @@ impl Lowerer<'_> {
         let ast::Expr { kind, pos, span } = &self.ast[id];
         let pos = *pos;
         // A `try` inside the function's last expression must not catch the check of its result.
-        let may_catch = matches!(kind, Written::Try(_) | Written::Loop(_) | Written::Block(ast::Block { label: Some(_), .. }));
+        let may_catch = matches!(
+            kind,
+            Written::Try(_) | Written::Loop(_) | Written::Block(ast::Block { label: Some(_), .. })
+        );
         if may_catch && dest == Dest::Return && self.function.result.is_some() {
             let value = self.through_temporary(id);
             return self.deliver(value, dest);
@@ -59,7 +62,9 @@ impl Lowerer<'_> {
             Written::And(left, right) => self.short_circuit(false, *left, *right, pos, dest),
             Written::Or(left, right) => self.short_circuit(true, *left, *right, pos, dest),
             Written::Block(block) => {
-                let exit = block.label.map(|_| self.enter_target(block.label, None, dest));
+                let exit = block
+                    .label
+                    .map(|_| self.enter_target(block.label, None, dest));
                 self.statements(block);
                 self.send_or_unit(block.tail, Pos(span.end.0 - 1), dest);
                 if let Some(exit) = exit {
@@ -125,7 +130,10 @@ impl Lowerer<'_> {
         use ast::ExprKind::{And, Binary, Or, Unary};
         matches!(
             self.ast[id].kind,
-            And(..) | Or(..) | Unary(ast::UnaryOp::Not, _) | Binary(Eq | Ne | Lt | Le | Gt | Ge | Is | IsNot | NotIn | Xor, ..)
+            And(..)
+                | Or(..)
+                | Unary(ast::UnaryOp::Not, _)
+                | Binary(Eq | Ne | Lt | Le | Gt | Ge | Is | IsNot | NotIn | Xor, ..)
         )
     }
 
@@ -133,7 +141,9 @@ impl Lowerer<'_> {
     fn branch(&mut self, id: ExprId, yes: Label, no: Label, pos: Pos) {
         let expr = &self.ast[id];
         with_stack(|| match expr.kind {
-            ast::ExprKind::Unary(ast::UnaryOp::Not, operand) => self.branch(operand, no, yes, expr.pos),
+            ast::ExprKind::Unary(ast::UnaryOp::Not, operand) => {
+                self.branch(operand, no, yes, expr.pos)
+            }
             ast::ExprKind::And(left, right) | ast::ExprKind::Or(left, right) => {
                 let middle = self.code.label();
                 match expr.kind {
@@ -147,13 +157,24 @@ impl Lowerer<'_> {
                 let condition = self.value(id);
                 let (condition, next, otherwise) = match condition.kind {
                     ExprKind::Constant(Constant::Bool(true)) => return self.code.jump(yes),
-                    ExprKind::Constant(Constant::Bool(false) | Constant::Null) => return self.code.jump(no),
-                    ExprKind::Unary(UnaryOp::Not, operand) if matches!(expr.kind, ast::ExprKind::Binary(..)) => {
+                    ExprKind::Constant(Constant::Bool(false) | Constant::Null) => {
+                        return self.code.jump(no);
+                    }
+                    ExprKind::Unary(UnaryOp::Not, operand)
+                        if matches!(expr.kind, ast::ExprKind::Binary(..)) =>
+                    {
                         (*operand, no, yes)
                     }
                     _ => (condition, yes, no),
                 };
-                self.code.emit_then(StmtKind::Branch { condition, otherwise }, pos, next);
+                self.code.emit_then(
+                    StmtKind::Branch {
+                        condition,
+                        otherwise,
+                    },
+                    pos,
+                    next,
+                );
             }
         });
     }
@@ -171,28 +192,39 @@ impl Lowerer<'_> {
         };
         let (slot, pos) = (self.slot_for(pattern), self.ast[pattern].span.start);
         self.send(condition.value, Dest::Slot(slot));
-        self.code.require(test(Test::Present, local(slot, pos)), otherwise);
+        self.code
+            .require(test(Test::Present, local(slot, pos)), otherwise);
         self.try_pattern(pattern, Atom::Slot(slot), otherwise);
     }
 
     fn match_arms(&mut self, subject: ExprId, arms: &[Arm], pos: Pos, dest: Dest) {
         let guards = || arms.iter().filter_map(|arm| arm.guard);
         if let ast::ExprKind::List(items) = &self.ast[subject].kind
-            && arms.iter().all(|arm| self.fits_items(arm.pattern, items.len()))
-            && !guards().chain([subject]).any(|id| self.ast.contains_assignment(id))
+            && arms
+                .iter()
+                .all(|arm| self.fits_items(arm.pattern, items.len()))
+            && !guards()
+                .chain([subject])
+                .any(|id| self.ast.contains_assignment(id))
         {
             // No arm can tell whether the list exists.
             let items: Vec<_> = items.iter().map(|&item| self.atom(item, None)).collect();
             let end = self.code.label();
-            self.arms(arms, end, dest, |lowerer, pattern, next| lowerer.try_items(pattern, &items, next));
+            self.arms(arms, end, dest, |lowerer, pattern, next| {
+                lowerer.try_items(pattern, &items, next)
+            });
             self.deliver_unit(pos, dest);
             return self.code.place(end);
         }
         let subject = self.atom(subject, guards());
         let end = self.code.label();
         let switched = self.switch(subject, arms, pos, end, dest);
-        self.arms(&arms[switched..], end, dest, |lowerer, pattern, next| lowerer.try_pattern(pattern, subject, next));
-        let mut patterns = arms.iter().flat_map(|arm| self.ast.alternatives(&arm.pattern));
+        self.arms(&arms[switched..], end, dest, |lowerer, pattern, next| {
+            lowerer.try_pattern(pattern, subject, next)
+        });
+        let mut patterns = arms
+            .iter()
+            .flat_map(|arm| self.ast.alternatives(&arm.pattern));
         if patterns.any(|&pattern| matches!(self.ast[pattern].kind, PatternKind::Variant { .. })) {
             self.code.emit(StmtKind::Mismatch(subject.at(pos)), pos);
         } else {
@@ -202,11 +234,19 @@ impl Lowerer<'_> {
     }
 
     /// Runs the first arm that matches and goes to `end`, or else goes on.
-    pub(super) fn arms(&mut self, arms: &[Arm], end: Label, dest: Dest, try_pattern: impl Fn(&mut Self, PatternId, Label)) {
+    pub(super) fn arms(
+        &mut self,
+        arms: &[Arm],
+        end: Label,
+        dest: Dest,
+        try_pattern: impl Fn(&mut Self, PatternId, Label),
+    ) {
         for arm in arms {
             let next = self.code.label();
             try_pattern(self, arm.pattern, next);
-            arm.guard.into_iter().for_each(|guard| self.go_on_if(guard, next));
+            arm.guard
+                .into_iter()
+                .for_each(|guard| self.go_on_if(guard, next));
             self.send(arm.body, dest);
             self.code.jump(end);
             self.code.place(next);
@@ -218,7 +258,9 @@ impl Lowerer<'_> {
         let case = |&id: &PatternId| match self.ast[id].kind {
             _ if arm.guard.is_some() => None,
             PatternKind::Literal(Literal::Int(value)) => Some(value),
-            PatternKind::Binding { name: Some(name), .. } if self.found.const_patterns.contains(&id) => {
+            PatternKind::Binding {
+                name: Some(name), ..
+            } if self.found.const_patterns.contains(&id) => {
                 match self.known_value(self.found[name]?)? {
                     Constant::Int(value) => Some(value),
                     _ => None,
@@ -226,7 +268,11 @@ impl Lowerer<'_> {
             }
             _ => None,
         };
-        self.ast.alternatives(&arm.pattern).iter().map(case).collect()
+        self.ast
+            .alternatives(&arm.pattern)
+            .iter()
+            .map(case)
+            .collect()
     }
 
     /// Lowers the leading arms to a table if they are dense ints, and gives their number.
@@ -243,16 +289,28 @@ impl Lowerer<'_> {
                 table = Some((cases.len(), low, high.abs_diff(low) as usize + 1));
             }
         }
-        let Some((arm_count, first, length)) = table else { return 0 };
+        let Some((arm_count, first, length)) = table else {
+            return 0;
+        };
         let other = self.code.label();
         let bodies: Vec<_> = (0..arm_count).map(|_| self.code.label()).collect();
         let mut targets = vec![other; length];
         // Backwards, so that the first arm for a value wins.
         for (values, &body) in cases[..arm_count].iter().zip(&bodies).rev() {
-            values.iter().for_each(|value| targets[value.abs_diff(first) as usize] = body);
+            values
+                .iter()
+                .for_each(|value| targets[value.abs_diff(first) as usize] = body);
         }
         let value = self.code.in_slot(subject.at(pos));
-        self.code.emit_then(StmtKind::Switch { value, first, targets }, pos, other);
+        self.code.emit_then(
+            StmtKind::Switch {
+                value,
+                first,
+                targets,
+            },
+            pos,
+            other,
+        );
         for (arm, body) in arms.iter().zip(bodies) {
             self.code.place(body);
             self.send(arm.body, dest);

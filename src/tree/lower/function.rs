@@ -9,10 +9,11 @@ use super::{Dest, Lowerer, OpenFunction};
 use crate::check::{DeclId, DeclKind, Target};
 use crate::syntax::ast::{self, ExprId, ExprKind as Written, ItemKind, MemberKind, PatternKind};
 use crate::syntax::{Span, with_stack};
+use crate::tree::verify::verify;
 use crate::tree::{
-    Class, ClassId, Constant, Enum, EnumId, Expr, ExprKind, Field, FieldDefault, FieldType, Function,
-    FunctionId, FunctionKind, Global, GlobalId, Home, Member, Module, ModuleId, Param, ParamKind, Slot,
-    StmtKind, Symbol, Test, Variant, verify,
+    Class, ClassId, Constant, Enum, EnumId, Expr, ExprKind, Field, FieldDefault, FieldType,
+    Function, FunctionId, FunctionKind, Global, GlobalId, Home, Member, Module, ModuleId, Param,
+    ParamKind, Slot, StmtKind, Symbol, Test, Variant,
 };
 
 /// What a function is, apart from its code.
@@ -38,17 +39,40 @@ impl<'a> Lowerer<'a> {
         let mut variables = Vec::new();
         for &id in &found.outermost {
             if let DeclKind::Var | DeclKind::Const = self.decls[id].kind {
-                let home = self.stored(id).global.map_or_else(|| Home::Slot(self.slot_of(id)), Home::Global);
+                let home = self
+                    .stored(id)
+                    .global
+                    .map_or_else(|| Home::Slot(self.slot_of(id)), Home::Global);
                 variables.push((self.program.intern(&self.decls[id].name), home));
             }
         }
-        let export = |id| Some((self.program.intern(&self.decls[id].name), self.stored[id.0 as usize].global?));
-        let exports = self.decls.exports(&found.outermost).into_iter().filter_map(export).collect();
-        let heading = Heading { kind: FunctionKind::Module, name: None, class: None, span: ast.span };
+        let export = |id| {
+            Some((
+                self.program.intern(&self.decls[id].name),
+                self.stored[id.0 as usize].global?,
+            ))
+        };
+        let exports = self
+            .decls
+            .exports(&found.outermost)
+            .into_iter()
+            .filter_map(export)
+            .collect();
+        let heading = Heading {
+            kind: FunctionKind::Module,
+            name: None,
+            class: None,
+            span: ast.span,
+        };
         let code = std::mem::replace(&mut self.code, Builder::new(ast.span.start));
         let body = self.add_function(heading, Vec::new(), 0, code);
         let name = self.program.intern(name);
-        self.program.modules.push(Module { name, body, exports, variables });
+        self.program.modules.push(Module {
+            name,
+            body,
+            exports,
+            variables,
+        });
         ModuleId(self.program.modules.len() as u32 - 1)
     }
 
@@ -59,16 +83,32 @@ impl<'a> Lowerer<'a> {
             Written::Block(block) => Some(block),
             _ => None,
         });
-        for statement in [&ast.body].into_iter().chain(inner).flat_map(|block| &block.statements) {
-            let ast::Stmt::Item(item) = statement else { continue };
-            let ItemKind::Enum(variants) = &item.kind else { continue };
+        for statement in [&ast.body]
+            .into_iter()
+            .chain(inner)
+            .flat_map(|block| &block.statements)
+        {
+            let ast::Stmt::Item(item) = statement else {
+                continue;
+            };
+            let ItemKind::Enum(variants) = &item.kind else {
+                continue;
+            };
             let variant = |variant: &ast::Variant| Variant {
                 name: self.symbol(variant.name.name),
-                payload: variant.payload.iter().map(|part| self.symbol(part.name)).collect(),
+                payload: variant
+                    .payload
+                    .iter()
+                    .map(|part| self.symbol(part.name))
+                    .collect(),
             };
             let variants = variants.iter().map(variant).collect();
-            let (name, id) = (self.symbol(ast.ident(item.name).name), self.decl_of(item.name));
-            self.stored[id.0 as usize].value = Some(Constant::Enum(EnumId(self.program.enums.len() as u32)));
+            let (name, id) = (
+                self.symbol(ast.ident(item.name).name),
+                self.decl_of(item.name),
+            );
+            self.stored[id.0 as usize].value =
+                Some(Constant::Enum(EnumId(self.program.enums.len() as u32)));
             self.program.enums.push(Enum { name, variants });
         }
     }
@@ -77,46 +117,102 @@ impl<'a> Lowerer<'a> {
         let decl = &self.decls[id];
         let is_shared = shares_globals && decl.scope == 0;
         let changes = decl.is_assigned || (is_shared && matches!(decl.kind, DeclKind::Var));
-        let literal = decl.literal.filter(|_| !changes).map(|literal| self.literal(literal));
+        let literal = decl
+            .literal
+            .filter(|_| !changes)
+            .map(|literal| self.literal(literal));
         let earlier = self.decls.shared.get(&decl.name).filter(|_| is_shared);
-        let global = match (&decl.kind, earlier.map(|&earlier| (&self.decls[earlier].kind, earlier))) {
+        let global = match (
+            &decl.kind,
+            earlier.map(|&earlier| (&self.decls[earlier].kind, earlier)),
+        ) {
             _ if decl.scope != 0 => None,
             (DeclKind::Import(_), _) if !is_shared => None,
             (DeclKind::Import(Some(Target::Decl(target))), _) => self.stored(*target).global,
             // Older functions see a new definition.
             (DeclKind::Function(_), Some((DeclKind::Function(_), earlier)))
-            | (DeclKind::Class(_), Some((DeclKind::Class(_), earlier))) => self.stored(earlier).global,
+            | (DeclKind::Class(_), Some((DeclKind::Class(_), earlier))) => {
+                self.stored(earlier).global
+            }
             _ if decl.is_assigned && !(is_shared || decl.is_pub || decl.is_captured) => {
                 self.slot_of(id);
                 None
             }
             _ => {
                 let name = self.program.intern(&decl.name);
-                self.program.globals.push(Global { name, is_constant: !changes });
+                self.program.globals.push(Global {
+                    name,
+                    is_constant: !changes,
+                });
                 Some(GlobalId(self.program.globals.len() as u32 - 1))
             }
         };
-        self.stored[id.0 as usize] = Stored { global, value: literal.or(self.stored(id).value) };
+        self.stored[id.0 as usize] = Stored {
+            global,
+            value: literal.or(self.stored(id).value),
+        };
     }
 
-    fn add_function(&mut self, heading: Heading, params: Vec<Param>, capture_count: u32, mut code: Builder) -> FunctionId {
+    fn add_function(
+        &mut self,
+        heading: Heading,
+        params: Vec<Param>,
+        capture_count: u32,
+        mut code: Builder,
+    ) -> FunctionId {
         let arguments = 1 + u32::from(heading.kind == FunctionKind::Method) + params.len() as u32;
         code.link();
         // Packing could hide a read of a slot that was never written, so check on both sides of it.
-        debug_assert_eq!(verify(&code.statements, &code.loops, arguments, code.slots.len() as u32), Ok(()));
+        debug_assert_eq!(
+            verify(
+                &code.statements,
+                &code.loops,
+                arguments,
+                code.slots.len() as u32
+            ),
+            Ok(())
+        );
         let slot_count = code.pack_slots();
-        debug_assert_eq!(verify(&code.statements, &code.loops, arguments, slot_count), Ok(()));
-        let Heading { kind, name, class, span } = heading;
-        let Builder { statements, loops, .. } = code;
-        let function = Function { kind, name, class, span, params, capture_count, slot_count, statements, loops };
+        debug_assert_eq!(
+            verify(&code.statements, &code.loops, arguments, slot_count),
+            Ok(())
+        );
+        let Heading {
+            kind,
+            name,
+            class,
+            span,
+        } = heading;
+        let Builder {
+            statements, loops, ..
+        } = code;
+        let function = Function {
+            kind,
+            name,
+            class,
+            span,
+            params,
+            capture_count,
+            slot_count,
+            statements,
+            loops,
+        };
         self.program.functions.push(Rc::new(function));
         FunctionId(self.program.functions.len() as u32 - 1)
     }
 
     /// Lowers an inner function with `body`, which gives its parameters, and makes its closure.
-    fn closure(&mut self, heading: Heading, inner: OpenFunction, body: impl FnOnce(&mut Self) -> Vec<Param>) -> (FunctionId, Expr) {
+    fn closure(
+        &mut self,
+        heading: Heading,
+        inner: OpenFunction,
+        body: impl FnOnce(&mut Self) -> Vec<Param>,
+    ) -> (FunctionId, Expr) {
         let pos = heading.span.start;
-        let inner = OpenFunction { depth: self.function.depth + 1, ..inner };
+        let inner = OpenFunction {
+            depth: self.function.depth + 1,
+            ..inner
+        };
         let outer = std::mem::replace(&mut self.function, inner);
         let outer_code = std::mem::replace(&mut self.code, Builder::new(pos));
         let height = std::mem::take(&mut self.height);
@@ -125,19 +221,40 @@ impl<'a> Lowerer<'a> {
         let code = std::mem::replace(&mut self.code, outer_code);
         let captures = std::mem::replace(&mut self.function, outer).captures;
         let id = with_stack(|| self.add_function(heading, params, captures.len() as u32, code));
-        let captures = captures.into_iter().map(|captured| self.holder(captured, pos)).collect();
+        let captures = captures
+            .into_iter()
+            .map(|captured| self.holder(captured, pos))
+            .collect();
         (id, Expr::new(ExprKind::Closure(id, captures), pos))
     }
 
-    fn function(&mut self, function: &ast::Function, heading: Heading, own_name: Option<DeclId>) -> (FunctionId, Expr) {
-        let inner = OpenFunction { own_name, result: function.result, ..OpenFunction::default() };
+    fn function(
+        &mut self,
+        function: &ast::Function,
+        heading: Heading,
+        own_name: Option<DeclId>,
+    ) -> (FunctionId, Expr) {
+        let inner = OpenFunction {
+            own_name,
+            result: function.result,
+            ..OpenFunction::default()
+        };
         self.closure(heading, inner, |lowerer| {
             if let Some(receiver) = function.receiver {
                 lowerer.slot_of(lowerer.decl_of(receiver));
             }
-            let slots: Vec<_> = function.params.iter().map(|param| lowerer.slot_for(param.pattern)).collect();
+            let slots: Vec<_> = function
+                .params
+                .iter()
+                .map(|param| lowerer.slot_for(param.pattern))
+                .collect();
             lowerer.code.fix_slots();
-            let params = function.params.iter().zip(slots).map(|(param, slot)| lowerer.param(param, slot)).collect();
+            let params = function
+                .params
+                .iter()
+                .zip(slots)
+                .map(|(param, slot)| lowerer.param(param, slot))
+                .collect();
             lowerer.send(function.body, Dest::Return);
             params
         })
@@ -148,13 +265,16 @@ impl<'a> Lowerer<'a> {
         let pos = pattern.span.start;
         if let Some(default) = param.default {
             let given = self.code.label();
-            self.code.require(test(Test::Undefined, local(slot, pos)), given);
+            self.code
+                .require(test(Test::Undefined, local(slot, pos)), given);
             self.send(default, Dest::Slot(slot));
             self.code.place(given);
         }
         self.destructure(param.pattern, local(slot, pos));
         let name = match pattern.kind {
-            PatternKind::Binding { name, .. } => name.map(|name| self.symbol(self.ast.ident(name).name)),
+            PatternKind::Binding { name, .. } => {
+                name.map(|name| self.symbol(self.ast.ident(name).name))
+            }
             _ => None,
         };
         let kind = match param.kind {
@@ -163,20 +283,38 @@ impl<'a> Lowerer<'a> {
             ast::ParamKind::KeywordOnly => ParamKind::KeywordOnly,
             ast::ParamKind::Options => ParamKind::Options,
         };
-        Param { name, kind, has_default: param.default.is_some() }
+        Param {
+            name,
+            kind,
+            has_default: param.default.is_some(),
+        }
     }
 
     pub(super) fn lambda(&mut self, function: &ast::Function) -> Expr {
-        let heading = Heading { kind: FunctionKind::Lambda, name: None, class: None, span: function.span };
+        let heading = Heading {
+            kind: FunctionKind::Lambda,
+            name: None,
+            class: None,
+            span: function.span,
+        };
         self.function(function, heading, None).1
     }
 
     pub(super) fn item(&mut self, item: &'a ast::Item) {
-        let (id, name) = (self.decl_of(item.name), self.symbol(self.ast.ident(item.name).name));
+        let (id, name) = (
+            self.decl_of(item.name),
+            self.symbol(self.ast.ident(item.name).name),
+        );
         match &item.kind {
             ItemKind::Function(function) => {
-                let heading = Heading { kind: FunctionKind::Named, name: Some(name), class: None, span: item.span };
-                let (_, closure) = self.function(function, heading, Some(id).filter(|&id| self.is_plain(id)));
+                let heading = Heading {
+                    kind: FunctionKind::Named,
+                    name: Some(name),
+                    class: None,
+                    span: item.span,
+                };
+                let (_, closure) =
+                    self.function(function, heading, Some(id).filter(|&id| self.is_plain(id)));
                 self.declare(id, closure);
             }
             ItemKind::Enum(_) => {
@@ -189,36 +327,75 @@ impl<'a> Lowerer<'a> {
 
     fn class(&mut self, decl: DeclId, name: Symbol, written: &[ast::Member], span: Span) {
         let id = ClassId(self.program.classes.len() as u32);
-        self.program.classes.push(Class { name, fields: Vec::new(), members: Vec::new() });
-        let class = if self.is_plain(decl) { self.slot_of(decl) } else { self.code.temporary() };
-        self.code.set(class, Expr::new(ExprKind::Class(id), span.start));
+        self.program.classes.push(Class {
+            name,
+            fields: Vec::new(),
+            members: Vec::new(),
+        });
+        let class = if self.is_plain(decl) {
+            self.slot_of(decl)
+        } else {
+            self.code.temporary()
+        };
+        self.code
+            .set(class, Expr::new(ExprKind::Class(id), span.start));
         for member in written {
             let name = self.symbol(member.name.name);
-            let heading = |kind, span| Heading { kind, name: Some(name), class: Some(id), span };
+            let heading = |kind, span| Heading {
+                kind,
+                name: Some(name),
+                class: Some(id),
+                span,
+            };
             match &member.kind {
                 MemberKind::Function(function) => {
                     let is_method = function.receiver.is_some();
-                    let kind = if is_method { FunctionKind::Method } else { FunctionKind::Named };
-                    let (function, closure) = self.function(function, heading(kind, function.span), None);
-                    let member = if is_method { Member::Method(name, function) } else { Member::Static(name, function) };
+                    let kind = if is_method {
+                        FunctionKind::Method
+                    } else {
+                        FunctionKind::Named
+                    };
+                    let (function, closure) =
+                        self.function(function, heading(kind, function.span), None);
+                    let member = if is_method {
+                        Member::Method(name, function)
+                    } else {
+                        Member::Static(name, function)
+                    };
                     self.add_member(id, class, member, closure);
                 }
-                &MemberKind::Field { annotation, default } => {
-                    let default = match default.map(|default| (default, self.ast.literal(default))) {
+                &MemberKind::Field {
+                    annotation,
+                    default,
+                } => {
+                    let default = match default.map(|default| (default, self.ast.literal(default)))
+                    {
                         None if annotation.is_some() => FieldDefault::Required,
                         None => FieldDefault::Literal(Constant::Null),
                         Some((_, Some(literal))) => FieldDefault::Literal(self.literal(literal)),
                         Some((default, None)) => {
-                            let heading = heading(FunctionKind::FieldDefault, self.ast[default].span);
-                            let (_, closure) = self.closure(heading, OpenFunction::default(), |lowerer| {
-                                lowerer.send(default, Dest::Return);
-                                Vec::new()
-                            });
-                            FieldDefault::Computed(self.add_member(id, class, Member::Hidden, closure))
+                            let heading =
+                                heading(FunctionKind::FieldDefault, self.ast[default].span);
+                            let (_, closure) =
+                                self.closure(heading, OpenFunction::default(), |lowerer| {
+                                    lowerer.send(default, Dest::Return);
+                                    Vec::new()
+                                });
+                            FieldDefault::Computed(self.add_member(
+                                id,
+                                class,
+                                Member::Hidden,
+                                closure,
+                            ))
                         }
                     };
-                    let annotation = annotation.map(|annotation| self.field_type(annotation, id, class));
-                    self.program.classes[id.index()].fields.push(Field { name, default, annotation });
+                    let annotation =
+                        annotation.map(|annotation| self.field_type(annotation, id, class));
+                    self.program.classes[id.index()].fields.push(Field {
+                        name,
+                        default,
+                        annotation,
+                    });
                 }
                 MemberKind::Const { .. } => {}
             }
@@ -238,7 +415,14 @@ impl<'a> Lowerer<'a> {
         let members = &mut self.program.classes[id.index()].members;
         members.push(member);
         let (member, pos) = (members.len() as u32 - 1, value.pos);
-        self.code.emit(StmtKind::SetMember { class, member, value }, pos);
+        self.code.emit(
+            StmtKind::SetMember {
+                class,
+                member,
+                value,
+            },
+            pos,
+        );
         member
     }
 

@@ -20,7 +20,9 @@ impl Builder {
         let mut free: [Vec<Slot>; 2] = Default::default();
         let mut taken: BinaryHeap<Reverse<(usize, Slot, bool)>> = BinaryHeap::new();
         for (index, statement) in self.statements.iter_mut().enumerate() {
-            while let Some(&Reverse((_, place, is_walk))) = taken.peek().filter(|top| top.0.0 < index) {
+            while let Some(&Reverse((_, place, is_walk))) =
+                taken.peek().filter(|top| top.0.0 < index)
+            {
                 taken.pop();
                 free[usize::from(is_walk)].push(place);
             }
@@ -70,38 +72,84 @@ fn for_each_slot(statement: &mut Stmt, visit: &mut impl FnMut(&mut Slot)) {
     use StmtKind::*;
     match &mut statement.kind {
         Jump | LoopHead(_) | Import(_) => {}
-        Set(slot, value) | Append(slot, value) | SetMember { class: slot, value, .. } | Iterate { state: slot, iterable: value } => {
+        Set(slot, value)
+        | Append(slot, value)
+        | SetMember {
+            class: slot, value, ..
+        }
+        | Iterate {
+            state: slot,
+            iterable: value,
+        } => {
             in_expr(value, visit);
             visit(slot);
         }
-        SetGlobal { value, .. } | Branch { condition: value, .. } | Return(value) | Raise(value) | Mismatch(value) => {
+        SetGlobal { value, .. }
+        | Branch {
+            condition: value, ..
+        }
+        | Return(value)
+        | Raise(value)
+        | Mismatch(value) => {
             in_expr(value, visit);
         }
-        SetCell { cell: target, value, .. } | SetField { target, value, .. } => in_all([target, value], visit),
-        SetIndex { target, index, value } => in_all([target, index, value], visit),
-        IterateRange { state, start, end, step, .. } => {
+        SetCell {
+            cell: target,
+            value,
+            ..
+        }
+        | SetField { target, value, .. } => in_all([target, value], visit),
+        SetIndex {
+            target,
+            index,
+            value,
+        } => in_all([target, index, value], visit),
+        IterateRange {
+            state,
+            start,
+            end,
+            step,
+            ..
+        } => {
             in_all([start, end].into_iter().chain(step), visit);
             visit(state);
         }
         Call(call) => {
             match &mut call.callee {
                 Callee::Value(callee) => in_expr(callee, visit),
-                Callee::Method { receiver, found, .. } => {
+                Callee::Method {
+                    receiver, found, ..
+                } => {
                     in_expr(receiver, visit);
                     found.iter_mut().for_each(&mut *visit);
                 }
             }
             for arg in &mut call.args {
-                let (Arg::Positional(value) | Arg::Keyword(_, value) | Arg::Spread(value) | Arg::SpreadKeywords(value)) = arg;
+                let (Arg::Positional(value)
+                | Arg::Keyword(_, value)
+                | Arg::Spread(value)
+                | Arg::SpreadKeywords(value)) = arg;
                 in_expr(value, visit);
             }
             visit(&mut call.result);
         }
         Switch { value: slot, .. } | Open(slot) | Close(slot) => visit(slot),
-        Lookup { receiver: a, found: b, .. } | Reraise { error: a, origin: b } => [a, b].into_iter().for_each(visit),
+        Lookup {
+            receiver: a,
+            found: b,
+            ..
+        }
+        | Reraise {
+            error: a,
+            origin: b,
+        } => [a, b].into_iter().for_each(visit),
         Catch { error, origin } => [error].into_iter().chain(origin).for_each(visit),
-        Next { state, item, pair, .. } => {
-            let halves = pair.iter_mut().flat_map(|pair| [&mut pair.key, &mut pair.value]);
+        Next {
+            state, item, pair, ..
+        } => {
+            let halves = pair
+                .iter_mut()
+                .flat_map(|pair| [&mut pair.key, &mut pair.value]);
             [state, item].into_iter().chain(halves).for_each(visit);
         }
     }
@@ -118,13 +166,28 @@ fn in_expr(expr: &mut Expr, visit: &mut impl FnMut(&mut Slot)) {
     match &mut expr.kind {
         Local(slot) => visit(slot),
         Constant(_) | Global(_) | Capture(_) | Class(_) | NewCell(None) => {}
-        NewCell(Some(a)) | CellValue(a, _) | Unary(_, a) | Field(a, _) | Payload(a, _) | Key(a, _) | Test(_, a) => {
+        NewCell(Some(a))
+        | CellValue(a, _)
+        | Unary(_, a)
+        | Field(a, _)
+        | Payload(a, _)
+        | Key(a, _)
+        | Test(_, a) => {
             in_expr(a, visit);
         }
         Binary(_, a, b) | Index(a, b) | Checked(a, b) => in_all([&mut **a, &mut **b], visit),
         Slice(target, start, end) => {
-            in_all([target].into_iter().chain(start).chain(end).map(|part| &mut **part), visit);
+            in_all(
+                [target]
+                    .into_iter()
+                    .chain(start)
+                    .chain(end)
+                    .map(|part| &mut **part),
+                visit,
+            );
         }
-        Closure(_, all) | List(all) | Dict(all) | Interpolate(all) | Variant(_, _, all) => in_all(all, visit),
+        Closure(_, all) | List(all) | Dict(all) | Interpolate(all) | Variant(_, _, all) => {
+            in_all(all, visit)
+        }
     }
 }

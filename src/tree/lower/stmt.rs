@@ -15,30 +15,47 @@ impl<'a> Lowerer<'a> {
     pub(super) fn statements(&mut self, block: &'a Block) {
         let height = std::mem::take(&mut self.height);
         for statement in &block.statements {
-            let Stmt::Item(item) = statement else { continue };
+            let Stmt::Item(item) = statement else {
+                continue;
+            };
             let id = self.decl_of(item.name);
             if self.is_cell(id) {
                 let slot = self.slot_of(id);
-                self.code.set(slot, Expr::new(ExprKind::NewCell(None), item.span.start));
+                self.code
+                    .set(slot, Expr::new(ExprKind::NewCell(None), item.span.start));
             } else if self.is_hoisted(item) {
                 self.item(item);
             }
         }
-        block.statements.iter().for_each(|statement| self.statement(statement));
+        block
+            .statements
+            .iter()
+            .for_each(|statement| self.statement(statement));
         self.height = height;
     }
 
     /// Whether it is a module-level function or enum, which exists from the start.
     fn is_hoisted(&self, item: &ast::Item) -> bool {
-        self.decls[self.decl_of(item.name)].scope == 0 && !matches!(item.kind, ast::ItemKind::Class { .. })
+        self.decls[self.decl_of(item.name)].scope == 0
+            && !matches!(item.kind, ast::ItemKind::Class { .. })
     }
 
     fn statement(&mut self, statement: &'a Stmt) {
         match statement {
             Stmt::Expr(id) => self.send(*id, Dest::Discard),
             Stmt::Var(var) => self.variables(var.pattern, var.value),
-            Stmt::Assign { target, op: None, value, pos } => self.assignment(*target, *value, *pos),
-            Stmt::Assign { target, op: Some(op), value, pos } => self.update(*target, *op, *value, *pos),
+            Stmt::Assign {
+                target,
+                op: None,
+                value,
+                pos,
+            } => self.assignment(*target, *value, *pos),
+            Stmt::Assign {
+                target,
+                op: Some(op),
+                value,
+                pos,
+            } => self.update(*target, *op, *value, *pos),
             Stmt::AssignPattern(pattern, value) => match self.ast.side_by_side(*pattern, *value) {
                 Some((targets, values)) => self.parallel_assignment(targets, values),
                 None => {
@@ -63,10 +80,19 @@ impl<'a> Lowerer<'a> {
             }
             // The host reads a shared name from its global, even if scripts need none.
             for &id in &self.found.imported[index] {
-                if let Some(target) = self.decls.follow(id).filter(|target| !matches!(target, Target::Decl(_)))
+                if let Some(target) = self
+                    .decls
+                    .follow(id)
+                    .filter(|target| !matches!(target, Target::Decl(_)))
                     && self.stored(id).global.is_some()
                 {
-                    let value = self.read(Reference { target, is_sure: true }, pos);
+                    let value = self.read(
+                        Reference {
+                            target,
+                            is_sure: true,
+                        },
+                        pos,
+                    );
                     self.declare(id, value);
                 }
             }
@@ -74,7 +100,10 @@ impl<'a> Lowerer<'a> {
     }
 
     fn variables(&mut self, pattern: PatternId, value: ExprId) {
-        if let PatternKind::Binding { name: Some(name), annotation: None } = self.ast[pattern].kind
+        if let PatternKind::Binding {
+            name: Some(name),
+            annotation: None,
+        } = self.ast[pattern].kind
             && self.is_plain(self.decl_of(name))
         {
             let slot = self.slot_for(pattern);
@@ -85,11 +114,16 @@ impl<'a> Lowerer<'a> {
             return self.destructure(pattern, value);
         };
         let is_global = |&pattern: &PatternId| match self.ast[pattern].kind {
-            PatternKind::Binding { name: Some(name), .. } => self.stored(self.decl_of(name)).global.is_some(),
+            PatternKind::Binding {
+                name: Some(name), ..
+            } => self.stored(self.decl_of(name)).global.is_some(),
             _ => false,
         };
         if !patterns.iter().any(is_global) {
-            return patterns.iter().zip(values).for_each(|(&pattern, &value)| self.variables(pattern, value));
+            return patterns
+                .iter()
+                .zip(values)
+                .for_each(|(&pattern, &value)| self.variables(pattern, value));
         }
         // A function that a later value calls must not find an earlier global defined.
         for (&pattern, value) in patterns.iter().zip(self.evaluated(values)) {
@@ -108,10 +142,17 @@ impl<'a> Lowerer<'a> {
         let mut stores = Vec::new();
         let mut assigned = HashSet::new();
         let mut assigns_unseen = false;
-        for ((&pattern, &written), value) in patterns.iter().zip(values).zip(self.evaluated(values)) {
-            let PatternKind::Target(target) = self.ast[pattern].kind else { continue };
+        for ((&pattern, &written), value) in patterns.iter().zip(values).zip(self.evaluated(values))
+        {
+            let PatternKind::Target(target) = self.ast[pattern].kind else {
+                continue;
+            };
             assigns_unseen |= self.ast.contains_assignment(target);
-            let is_at_risk = assigns_unseen || self.found.decl(written).is_none_or(|id| assigned.contains(&id));
+            let is_at_risk = assigns_unseen
+                || self
+                    .found
+                    .decl(written)
+                    .is_none_or(|id| assigned.contains(&id));
             let value = if is_at_risk && self.code.is_changing(&value) {
                 Atom::Slot(self.code.copy(value))
             } else {
@@ -120,7 +161,9 @@ impl<'a> Lowerer<'a> {
             assigned.extend(self.found.decl(target));
             stores.push((target, value));
         }
-        stores.into_iter().for_each(|(target, value)| self.store(target, value));
+        stores
+            .into_iter()
+            .for_each(|(target, value)| self.store(target, value));
     }
 
     /// Evaluates a target, and stores a value that is already there.
@@ -147,13 +190,27 @@ impl<'a> Lowerer<'a> {
                 self.push(at);
                 let value = value(self);
                 let (index, target) = (self.code.pop().expr, self.code.pop().expr);
-                self.code.emit(StmtKind::SetIndex { target, index, value }, pos);
+                self.code.emit(
+                    StmtKind::SetIndex {
+                        target,
+                        index,
+                        value,
+                    },
+                    pos,
+                );
             }
             ast::ExprKind::Field(owner, name) => {
                 self.push(owner);
                 let value = value(self);
                 let (target, name) = (self.code.pop().expr, self.symbol(name.name));
-                self.code.emit(StmtKind::SetField { target, name, value }, pos);
+                self.code.emit(
+                    StmtKind::SetField {
+                        target,
+                        name,
+                        value,
+                    },
+                    pos,
+                );
             }
             _ => {
                 let value = value(self);
@@ -174,12 +231,29 @@ impl<'a> Lowerer<'a> {
             ast::ExprKind::Index(owner, at) => {
                 let (owner, at) = (self.atom(owner, [at, operand]), self.atom(at, [operand]));
                 let value = combine(self, index(owner.at(pos), at.at(pos), pos));
-                self.code.emit(StmtKind::SetIndex { target: owner.at(pos), index: at.at(pos), value }, pos);
+                self.code.emit(
+                    StmtKind::SetIndex {
+                        target: owner.at(pos),
+                        index: at.at(pos),
+                        value,
+                    },
+                    pos,
+                );
             }
             ast::ExprKind::Field(owner, name) => {
                 let (owner, name) = (self.atom(owner, [operand]), self.symbol(name.name));
-                let value = combine(self, Expr::new(ExprKind::Field(Box::new(owner.at(pos)), name), pos));
-                self.code.emit(StmtKind::SetField { target: owner.at(pos), name, value }, pos);
+                let value = combine(
+                    self,
+                    Expr::new(ExprKind::Field(Box::new(owner.at(pos)), name), pos),
+                );
+                self.code.emit(
+                    StmtKind::SetField {
+                        target: owner.at(pos),
+                        name,
+                        value,
+                    },
+                    pos,
+                );
             }
             _ => {
                 let old = self.value(target);

@@ -50,9 +50,19 @@ enum Jump {
 
 impl Lowerer<'_> {
     /// Opens a loop or labelled block, and gives the label that `break` goes to.
-    pub(super) fn enter_target(&mut self, label: Option<Ident>, head: Option<Label>, dest: Dest) -> Label {
+    pub(super) fn enter_target(
+        &mut self,
+        label: Option<Ident>,
+        head: Option<Label>,
+        dest: Dest,
+    ) -> Label {
         let (label, exit) = (label.map(|label| label.name), self.code.label());
-        self.function.enclosing.push(Enclosing::Target(JumpTarget { label, head, exit, dest }));
+        self.function.enclosing.push(Enclosing::Target(JumpTarget {
+            label,
+            head,
+            exit,
+            dest,
+        }));
         exit
     }
 
@@ -62,7 +72,11 @@ impl Lowerer<'_> {
             (Enclosing::Target(target), None) => target.head.is_some(),
             _ => false,
         };
-        self.function.enclosing.iter().rposition(is_meant).expect("the checker found it")
+        self.function
+            .enclosing
+            .iter()
+            .rposition(is_meant)
+            .expect("the checker found it")
     }
 
     fn target(&self, index: usize) -> JumpTarget {
@@ -78,10 +92,13 @@ impl Lowerer<'_> {
             Jump::Break(index) | Jump::Continue(index) => index,
             Jump::Return => 0,
         };
-        self.function.enclosing[outermost..].iter_mut().rev().find_map(|enclosing| match enclosing {
-            Enclosing::Cleanup(cleanup) => Some(cleanup),
-            Enclosing::Target(_) => None,
-        })
+        self.function.enclosing[outermost..]
+            .iter_mut()
+            .rev()
+            .find_map(|enclosing| match enclosing {
+                Enclosing::Cleanup(cleanup) => Some(cleanup),
+                Enclosing::Target(_) => None,
+            })
     }
 
     /// Where a jump from here leaves its value.
@@ -111,7 +128,9 @@ impl Lowerer<'_> {
         }
         match jump {
             Jump::Break(index) => self.code.jump(self.target(index).exit),
-            Jump::Continue(index) => self.code.jump(self.target(index).head.expect("it is a loop")),
+            Jump::Continue(index) => self
+                .code
+                .jump(self.target(index).head.expect("it is a loop")),
             Jump::Return => {}
         }
     }
@@ -144,11 +163,24 @@ impl Lowerer<'_> {
     fn protect(&mut self, pos: Pos, dest: Dest) -> Dest {
         // Only some ways in write these, and no slot may be read unwritten on any path.
         let [carried, origin] = [(); 2].map(|()| self.code.copy(constant(Constant::Null, pos)));
-        let (pending, entry, handler) = (self.code.temporary(), self.code.label(), self.code.label());
+        let (pending, entry, handler) =
+            (self.code.temporary(), self.code.label(), self.code.label());
         let outer_handler = self.code.set_handler(Some(handler));
-        let cleanup = Cleanup { pending, carried, origin, entry, handler, outer_handler, jumps: Vec::new() };
+        let cleanup = Cleanup {
+            pending,
+            carried,
+            origin,
+            entry,
+            handler,
+            outer_handler,
+            jumps: Vec::new(),
+        };
         self.function.enclosing.push(Enclosing::Cleanup(cleanup));
-        if dest == Dest::Discard { dest } else { Dest::Slot(carried) }
+        if dest == Dest::Discard {
+            dest
+        } else {
+            Dest::Slot(carried)
+        }
     }
 
     /// Closes the innermost region, with `clean_up` as the code that runs on every way out.
@@ -156,22 +188,46 @@ impl Lowerer<'_> {
         let Some(Enclosing::Cleanup(cleanup)) = self.function.enclosing.pop() else {
             unreachable!("regions nest");
         };
-        let Cleanup { pending, carried, origin, entry, .. } = cleanup;
+        let Cleanup {
+            pending,
+            carried,
+            origin,
+            entry,
+            ..
+        } = cleanup;
         self.code.set_handler(cleanup.outer_handler);
         self.code.set(pending, int(COMPLETED, pos));
         self.code.jump(entry);
         self.code.place(cleanup.handler);
-        self.code.emit(StmtKind::Catch { error: carried, origin: Some(origin) }, pos);
+        self.code.emit(
+            StmtKind::Catch {
+                error: carried,
+                origin: Some(origin),
+            },
+            pos,
+        );
         self.code.set(pending, int(RAISED, pos));
         self.code.place(entry);
         clean_up(self);
 
         let completed = self.code.label();
-        let targets: Vec<_> = (0..=cleanup.jumps.len()).map(|_| self.code.label()).collect();
-        let switch = StmtKind::Switch { value: pending, first: RAISED, targets: targets.clone() };
+        let targets: Vec<_> = (0..=cleanup.jumps.len())
+            .map(|_| self.code.label())
+            .collect();
+        let switch = StmtKind::Switch {
+            value: pending,
+            first: RAISED,
+            targets: targets.clone(),
+        };
         self.code.emit_then(switch, pos, completed);
         self.code.place(targets[0]);
-        self.code.emit(StmtKind::Reraise { error: carried, origin }, pos);
+        self.code.emit(
+            StmtKind::Reraise {
+                error: carried,
+                origin,
+            },
+            pos,
+        );
         for (&jump, &target) in cleanup.jumps.iter().zip(&targets[1..]) {
             self.code.place(target);
             match self.dest_of(jump) {
@@ -204,7 +260,15 @@ impl Lowerer<'_> {
         self.code.jump(end);
         self.code.set_handler(outer);
 
-        let catches_all = |arm: &ast::Arm| matches!(self.ast[arm.pattern].kind, PatternKind::Binding { annotation: None, .. });
+        let catches_all = |arm: &ast::Arm| {
+            matches!(
+                self.ast[arm.pattern].kind,
+                PatternKind::Binding {
+                    annotation: None,
+                    ..
+                }
+            )
+        };
         let origin = (!written.catches.iter().any(catches_all)).then(|| self.code.temporary());
         let error = self.slot_for(first.pattern);
         self.code.place(handler);
@@ -232,7 +296,9 @@ impl Lowerer<'_> {
         }
         self.send(body, dest);
         for (slot, pos, dest) in opened.into_iter().rev() {
-            self.unprotect(pos, dest, |lowerer| lowerer.code.emit(StmtKind::Close(slot), pos));
+            self.unprotect(pos, dest, |lowerer| {
+                lowerer.code.emit(StmtKind::Close(slot), pos)
+            });
         }
     }
 }

@@ -27,7 +27,8 @@ impl Lowerer<'_> {
 
     pub(super) fn is_cell(&self, id: DeclId) -> bool {
         let decl = &self.decls[id];
-        self.stored(id).global.is_none() && (decl.is_used_early || (decl.is_captured && decl.is_assigned))
+        self.stored(id).global.is_none()
+            && (decl.is_used_early || (decl.is_captured && decl.is_assigned))
     }
 
     /// Whether its value is simply the content of its slot.
@@ -38,8 +39,13 @@ impl Lowerer<'_> {
 
     /// The slot of a local; for a global, where its value waits while a pattern is matched.
     pub(super) fn slot_of(&mut self, id: DeclId) -> Slot {
-        let kind = if self.decls[id].is_assigned { SlotKind::Changing } else { SlotKind::Steady };
-        *self.slots[(id.0 - self.found.first_decl.0) as usize].get_or_insert_with(|| self.code.slot(kind))
+        let kind = if self.decls[id].is_assigned {
+            SlotKind::Changing
+        } else {
+            SlotKind::Steady
+        };
+        *self.slots[(id.0 - self.found.first_decl.0) as usize]
+            .get_or_insert_with(|| self.code.slot(kind))
     }
 
     /// What a local's slot or capture holds: its cell, if it has one.
@@ -63,8 +69,14 @@ impl Lowerer<'_> {
             Target::Library(item) | Target::StdModule(item, _) => Some(Constant::Library(item)),
             Target::Module(module) => Some(Constant::Module(module)),
             Target::Decl(id) => match self.stored(id) {
-                Stored { global: Some(_), value } => value.filter(|_| reference.is_sure),
-                Stored { global: None, value } => value.filter(|_| !self.is_cell(id)),
+                Stored {
+                    global: Some(_),
+                    value,
+                } => value.filter(|_| reference.is_sure),
+                Stored {
+                    global: None,
+                    value,
+                } => value.filter(|_| !self.is_cell(id)),
             },
         }
     }
@@ -72,7 +84,8 @@ impl Lowerer<'_> {
     /// The global that this names, if it is constant and sure to be defined.
     pub(super) fn steady_global(&self, id: ExprId) -> Option<GlobalId> {
         let global = self.stored(self.found.decl(id)?).global?;
-        (self.found[id]?.is_sure && self.program.globals[global.index()].is_constant).then_some(global)
+        (self.found[id]?.is_sure && self.program.globals[global.index()].is_constant)
+            .then_some(global)
     }
 
     pub(super) fn read(&mut self, reference: Reference, pos: Pos) -> Expr {
@@ -97,13 +110,30 @@ impl Lowerer<'_> {
     pub(super) fn declare(&mut self, id: DeclId, value: Expr) {
         let pos = value.pos;
         if let Some(global) = self.stored(id).global {
-            self.code.emit(StmtKind::SetGlobal { global, value, declares: true }, pos);
+            self.code.emit(
+                StmtKind::SetGlobal {
+                    global,
+                    value,
+                    declares: true,
+                },
+                pos,
+            );
         } else if self.decls[id].is_used_early {
             let cell = self.holder(id, pos);
-            self.code.emit(StmtKind::SetCell { cell, value, name: None }, pos);
+            self.code.emit(
+                StmtKind::SetCell {
+                    cell,
+                    value,
+                    name: None,
+                },
+                pos,
+            );
         } else if self.is_cell(id) {
             let slot = self.slot_of(id);
-            self.code.set(slot, Expr::new(ExprKind::NewCell(Some(Box::new(value))), pos));
+            self.code.set(
+                slot,
+                Expr::new(ExprKind::NewCell(Some(Box::new(value))), pos),
+            );
         } else if self.is_plain(id) {
             let slot = self.slot_of(id);
             self.code.set(slot, value);
@@ -114,10 +144,24 @@ impl Lowerer<'_> {
 
     pub(super) fn assign(&mut self, id: DeclId, mut value: Expr, pos: Pos) {
         if let Some(target) = self.decls[id].annotation {
-            value = self.checked(value, Reference { target, is_sure: false }, pos);
+            value = self.checked(
+                value,
+                Reference {
+                    target,
+                    is_sure: false,
+                },
+                pos,
+            );
         }
         if let Some(global) = self.stored(id).global {
-            self.code.emit(StmtKind::SetGlobal { global, value, declares: false }, pos);
+            self.code.emit(
+                StmtKind::SetGlobal {
+                    global,
+                    value,
+                    declares: false,
+                },
+                pos,
+            );
         } else if self.is_cell(id) {
             let cell = self.holder(id, pos);
             let name = Some(self.program.intern(&self.decls[id].name));
@@ -152,7 +196,11 @@ impl Lowerer<'_> {
             ExprKind::Dict(_) => Some("Dict"),
             _ => None,
         };
-        if evident.and_then(|name| self.library.global(name)).map(Target::Library) == Some(annotation.target) {
+        if evident
+            .and_then(|name| self.library.global(name))
+            .map(Target::Library)
+            == Some(annotation.target)
+        {
             return value;
         }
         let wanted = self.read(annotation, pos);

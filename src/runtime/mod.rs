@@ -48,7 +48,7 @@ pub use native::{
     Catalog, ForeignType, HostField, HostFunction, Native, NativeConstant, NativeModule, NativeType,
 };
 pub use object::{Bound, Class, Closure, Foreign, ForeignBox, Instance, Range, VarCell, Variant};
-pub use routine::{Entry, Routine};
+pub use routine::{Entry, Heat, Routine};
 pub use signals::Signals;
 pub use stack::{Frame, Stack};
 pub use string::Str;

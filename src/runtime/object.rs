@@ -7,7 +7,7 @@ use std::mem::offset_of;
 use std::ptr::NonNull;
 
 use super::{ClassLayout, Gc, Header, Result, Routine, Tag, Tracer, Type, Value, VariantId, Vm};
-use crate::tree::ClassId;
+use crate::tree::{ClassId, FunctionId};
 
 impl<T> Gc<T> {
     /// # Safety
@@ -105,6 +105,14 @@ pub struct Instance {
 }
 
 impl Gc<Instance> {
+    /// The field at an index that was found in this instance's class.
+    #[inline(always)]
+    pub fn field(&self, index: usize) -> &Cell<Value> {
+        debug_assert!(index < self.fields().len());
+        // SAFETY: every instance of a class has all of its fields.
+        unsafe { &*self.tail::<Cell<Value>>().add(index) }
+    }
+
     #[inline(always)]
     pub fn fields(&self) -> &[Cell<Value>] {
         // SAFETY: `new_instance` stored this many.
@@ -222,13 +230,11 @@ impl ForeignBox {
 }
 
 impl Vm {
-    pub fn new_closure(&mut self, routine: &Routine, capture_at: impl Fn(usize) -> Value) -> Value {
-        let kind = (Tag::Closure, routine.id.0);
-        let fields = |header| Closure {
-            header,
-            routine: routine.into(),
-        };
-        (self.allocate_with_values(kind, routine.capture_count, capture_at, fields)).into()
+    pub fn new_closure(&mut self, id: FunctionId, captures: &[Value]) -> Value {
+        let routine = &**self.routine(id);
+        let (count, routine) = (routine.capture_count, routine.into());
+        let fields = |header| Closure { header, routine };
+        (self.allocate_with_values((Tag::Closure, id.0), count, |at| captures[at], fields)).into()
     }
 
     pub fn new_cell(&mut self, value: Value) -> Value {

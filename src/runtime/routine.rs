@@ -18,7 +18,7 @@ pub struct Routine {
     /// The count of positional arguments, `self` included, that need no binding: they are the
     /// parameters as they stand. No count is if there are parameters of other kinds.
     pub arity: usize,
-    /// The slots, and the room after them for a callee and its arguments.
+    /// The slots, and the room after them for a callee and its arguments, or for a result.
     pub frame_size: usize,
     /// The closure, `self` and the parameters.
     pub parameter_slots: usize,
@@ -27,6 +27,27 @@ pub struct Routine {
     pub function: Rc<Function>,
     /// The interpreter's form of the body.
     pub body: Attachment,
+    /// What the tier knows of it.
+    pub compiled: Attachment,
+    pub calls: Heat,
+    pub loops: Box<[Heat]>,
+}
+
+/// Counts the interpreted calls of a function, or the interpreted iterations of a loop.
+#[derive(Default)]
+pub struct Heat {
+    pub count: Cell<u64>,
+    /// From this count on, the interpreter offers it to the tier.
+    pub offer_at: Cell<u64>,
+}
+
+impl Heat {
+    /// Counts one more, and returns whether to make an offer.
+    #[inline(always)]
+    pub fn rise(&self) -> bool {
+        self.count.set(self.count.get() + 1);
+        self.count.get() >= self.offer_at.get()
+    }
 }
 
 impl Routine {
@@ -42,10 +63,13 @@ impl Routine {
             entry: Cell::new(entry),
             machine_code: Cell::new(0),
             arity: if is_plain { parameters } else { usize::MAX },
-            frame_size: function.slot_count as usize + outgoing.max().unwrap_or(0),
+            frame_size: function.slot_count as usize + outgoing.fold(1, usize::max),
             parameter_slots: 1 + parameters,
             capture_count: function.capture_count as usize,
             id,
+            compiled: Attachment::default(),
+            calls: Heat::default(),
+            loops: function.loops.iter().map(|_| Heat::default()).collect(),
             function,
             body: Attachment::default(),
         }
@@ -57,6 +81,10 @@ impl Routine {
 pub struct Attachment(OnceCell<(TypeId, Box<dyn Any>)>);
 
 impl Attachment {
+    pub fn get<T: Any>(&self) -> Option<&T> {
+        self.0.get()?.1.downcast_ref()
+    }
+
     /// Panics if an earlier call attached another type.
     #[inline(always)]
     pub fn get_or_init<T: Any>(&self, make: impl FnOnce() -> T) -> &T {

@@ -47,6 +47,11 @@ impl Frame {
         Frame(self.0.wrapping_add(slots))
     }
 
+    #[inline(always)]
+    pub fn address(self) -> usize {
+        self.0 as usize
+    }
+
     /// The first `count` slots, which must not be written while the slice is in use.
     #[inline(always)]
     pub fn values<'a>(self, count: usize) -> &'a [Value] {
@@ -225,14 +230,14 @@ impl Vm {
     }
 
     /// Runs a script function whose closure and parameters are in place at `frame`, which must
-    /// lie within the running frame's room for arguments.
+    /// lie within the running frame's room for arguments. The routine's entry checks the native
+    /// stack.
     #[inline(always)]
     pub fn enter(&mut self, routine: &Routine, frame: Frame) -> Result<Value> {
         let stack = &self.stack;
         let end = frame.after(routine.frame_size);
         if end > stack.granted
             || stack.position >= stack.last_position
-            || stack_pointer() < stack.native_limit
             || self.signals.pending() != 0
         {
             return self.enter_slowly(routine, frame);

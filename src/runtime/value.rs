@@ -245,13 +245,15 @@ impl Value {
         (self.tag.is_heap()).then(|| unsafe { Gc::from_address(self.bits as usize) })
     }
 
-    /// A number that two values share only if they have the same fields and methods.
+    /// A number that two values share only if they have the same fields and methods, and if
+    /// they are closures, the same code.
     #[inline(always)]
     pub fn shape(self) -> u32 {
         match (self.tag, self.header()) {
-            (Tag::Instance | Tag::Variant | Tag::Class | Tag::Foreign, Some(header)) => {
-                Self::shape_of(self.tag, header.detail())
-            }
+            (
+                Tag::Instance | Tag::Variant | Tag::Class | Tag::Foreign | Tag::Closure,
+                Some(header),
+            ) => Self::shape_of(self.tag, header.detail()),
             _ => self.tag as u32,
         }
     }

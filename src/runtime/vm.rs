@@ -52,8 +52,6 @@ pub enum Resumption {
 
 /// The one seam through which the interpreter reaches compiled code.
 pub trait Tier {
-    /// How many iterations make a loop hot, and how many calls a function.
-    fn thresholds(&self) -> (u64, u64);
     /// Offers a hot loop at its head.
     fn hot_loop(
         &self,
@@ -63,7 +61,7 @@ pub trait Tier {
         frame: Frame,
     ) -> Option<Resumption>;
     /// Offers a hot function, whose entry the tier may replace.
-    fn hot_function(&self, vm: &mut Vm, routine: &Routine);
+    fn hot_function(&self, vm: &mut Vm, routine: &Routine, frame: Frame);
     /// Drops all compiled code, because something that it took as constant has changed.
     fn invalidate(&self, vm: &mut Vm);
     /// Visits the objects that compiled code refers to.

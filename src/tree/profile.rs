@@ -1,5 +1,103 @@
 //! What the interpreter has seen at one node, for the compiler to speculate on.
+//!
+//! A profile is only ever a hint. To keep the interpreter quick, arithmetic on numbers records
+//! nothing: the compiler learns the kinds of values where they are loaded or returned.
 
-/// Starts empty; lowering only ever asks for the default.
+use std::cell::Cell;
+
+/// Kinds of value are bit sets of run-time tags, which this module does not interpret.
 #[derive(Debug, Default)]
-pub struct Profile {}
+pub struct Profile {
+    /// The kinds of the results, and the notes above them.
+    seen: Cell<u32>,
+    operands: [Cell<u32>; 2],
+    /// The shapes of receivers or callees, each plus one.
+    shapes: [Cell<u32>; 4],
+    /// How often a branch went each way.
+    counts: [Cell<u32>; 2],
+    /// How many compilations of this statement have had to be replaced.
+    pub failures: Cell<u8>,
+}
+
+impl Profile {
+    const STORAGE_SHIFT: u32 = 25;
+    /// A negative index, a step other than 1, a string that is not ASCII, or a missing key.
+    pub const UNUSUAL: u32 = 1 << 29;
+    /// More shapes than are kept.
+    pub const MEGAMORPHIC: u32 = 1 << 30;
+    /// The statement has raised.
+    pub const RAISED: u32 = 1 << 31;
+
+    /// Records kinds of result, or notes.
+    #[inline(always)]
+    pub fn note(&self, bits: u32) {
+        self.seen.set(self.seen.get() | bits);
+    }
+
+    /// Records an element of a list, and that list's storage.
+    #[inline(always)]
+    pub fn note_element(&self, kind: u32, storage: u32) {
+        self.note(kind | storage << Self::STORAGE_SHIFT);
+    }
+
+    #[inline(always)]
+    pub fn note_operand(&self, index: usize, kind: u32) {
+        self.operands[index].set(self.operands[index].get() | kind);
+    }
+
+    #[inline(always)]
+    pub fn is_first_shape(&self, shape: u32) -> bool {
+        self.shapes[0].get() == shape + 1
+    }
+
+    #[inline(always)]
+    pub fn note_shape(&self, shape: u32) {
+        if !self.is_first_shape(shape) {
+            self.note_other_shape(shape + 1);
+        }
+    }
+
+    #[inline(never)]
+    fn note_other_shape(&self, entry: u32) {
+        let mut places = self.shapes.iter();
+        match places.find(|place| place.get() == entry || place.get() == 0) {
+            Some(place) => place.set(entry),
+            None => self.note(Self::MEGAMORPHIC),
+        }
+    }
+
+    #[inline(always)]
+    pub fn count_branch(&self, is_taken: bool) {
+        let count = &self.counts[usize::from(is_taken)];
+        count.set(count.get().wrapping_add(1));
+    }
+}
+
+#[cfg(feature = "jit")]
+impl Profile {
+    pub fn has(&self, note: u32) -> bool {
+        self.seen.get() & note != 0
+    }
+
+    pub fn results(&self) -> u32 {
+        self.seen.get() & ((1 << Self::STORAGE_SHIFT) - 1)
+    }
+
+    pub fn storages(&self) -> u32 {
+        self.seen.get() >> Self::STORAGE_SHIFT & 15
+    }
+
+    pub fn operand(&self, index: usize) -> u32 {
+        self.operands[index].get()
+    }
+
+    pub fn shapes(&self) -> impl Iterator<Item = u32> {
+        self.shapes
+            .iter()
+            .map_while(|shape| shape.get().checked_sub(1))
+    }
+
+    pub fn branch_count(&self, is_taken: bool) -> u32 {
+        self.counts[usize::from(is_taken)].get()
+    }
+}

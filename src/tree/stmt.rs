@@ -162,6 +162,13 @@ pub enum Arg {
     SpreadKeywords(Expr),
 }
 
+impl Call {
+    /// Whether it has neither keywords nor spreads.
+    pub fn is_positional(&self) -> bool {
+        (self.args.iter()).all(|arg| matches!(arg, Arg::Positional(_)))
+    }
+}
+
 impl Arg {
     pub fn expr(&self) -> &Expr {
         let (Self::Positional(expr)

@@ -1,0 +1,4 @@
+//! Putting the parts together: an engine that compiles and runs scripts.
+
+pub(crate) mod machine;
+mod watchdog;

@@ -1,0 +1,287 @@
+//! The nodes of the commonest expressions: arithmetic, comparisons, indexing and fields.
+//!
+//! Each is generic over its operands and is inlined into the statement that takes its result.
+//! It handles numbers, lists and instances on the spot, and leaves the rest to the runtime.
+
+use std::cell::Cell;
+
+use super::Linker;
+use super::node::{Eval, Operand, Tree, holding, specialise};
+use crate::runtime::{
+    Frame, Gc, Instance, MemberKind, Result, Tag, Value, View, Vm, access, arith, member,
+};
+use crate::tree::{BinaryOp, Expr, ExprKind, Profile, Symbol};
+
+/// What takes an expression's value: makes the one node that holds both.
+pub trait Sink {
+    type Node;
+
+    fn take(self, linker: &mut Linker, value: impl Eval) -> Self::Node;
+}
+
+/// The operators that have nodes of their own; a node's `OP` is an index into this.
+const INLINE: [BinaryOp; 17] = {
+    use BinaryOp::*;
+    [
+        Add,
+        Sub,
+        Mul,
+        Div,
+        Rem,
+        BitAnd,
+        BitOr,
+        BitXor,
+        Shl,
+        Shr,
+        ShrUnsigned,
+        Eq,
+        Ne,
+        Lt,
+        Le,
+        Gt,
+        Ge,
+    ]
+};
+
+struct Binary<const OP: usize, A, B>(A, B, &'static Expr);
+
+impl<const OP: usize, A: Eval, B: Eval> Eval for Binary<OP, A, B> {
+    #[inline(always)]
+    fn eval(&self, vm: &mut Vm, frame: Frame) -> Result<Value> {
+        let op = INLINE[OP];
+        let left = self.0.eval(vm, frame)?;
+        let right = holding::<A, B>(vm, frame, left, &self.1)?;
+        let result = match (left.view(), right.view()) {
+            (View::Int(a), View::Int(b)) => arith::on_ints(op, a, b),
+            (View::Float(a), View::Float(b)) => arith::on_floats(op, a, b),
+            (_, View::Null) if matches!(op, BinaryOp::Eq | BinaryOp::Ne) => {
+                let is_equal = left.tag() == Tag::Null;
+                let is_plain = left.tag() != Tag::Foreign && !vm.has_custom_equality();
+                is_plain.then(|| Value::bool(is_equal == (op == BinaryOp::Eq)))
+            }
+            _ => None,
+        };
+        match result {
+            Some(result) => Ok(result),
+            None => binary(vm, self.2, left, right),
+        }
+    }
+}
+
+/// Any binary operator on any operands.
+#[inline(never)]
+pub fn binary(vm: &mut Vm, expr: &Expr, left: Value, right: Value) -> Result<Value> {
+    let ExprKind::Binary(op, ..) = expr.kind else {
+        unreachable!("linked from a binary expression")
+    };
+    expr.profile.note_operand(0, left.tag().bit());
+    expr.profile.note_operand(1, right.tag().bit());
+    if left.tag() == Tag::Instance {
+        expr.profile.note_shape(left.shape());
+    }
+    vm.at(expr.pos);
+    let result = arith::binary(vm, op, left, right)?;
+    expr.profile.note(result.tag().bit());
+    Ok(result)
+}
+
+struct Index<A, B>(A, B, &'static Expr);
+
+impl<A: Eval, B: Eval> Eval for Index<A, B> {
+    #[inline(always)]
+    fn eval(&self, vm: &mut Vm, frame: Frame) -> Result<Value> {
+        let target = self.0.eval(vm, frame)?;
+        let index = holding::<A, B>(vm, frame, target, &self.1)?;
+        if let (Some(list), Some(index)) = (target.as_list(), index.as_int())
+            && let Some(element) = list.get(index as usize)
+        {
+            let storage = list.storage() as u32;
+            self.2.profile.note_element(element.tag().bit(), storage);
+            return Ok(element);
+        }
+        get_item(vm, self.2, target, index)
+    }
+}
+
+#[inline(never)]
+fn get_item(vm: &mut Vm, expr: &Expr, target: Value, index: Value) -> Result<Value> {
+    note_indexing(&expr.profile, target, index);
+    vm.at(expr.pos);
+    let item = access::get_item(vm, target, index)?;
+    expr.profile.note(item.tag().bit());
+    Ok(item)
+}
+
+#[inline]
+pub fn note_indexing(profile: &Profile, target: Value, index: Value) {
+    profile.note_operand(0, target.tag().bit());
+    profile.note_operand(1, index.tag().bit());
+    let is_negative = index.as_int().is_some_and(|index| index < 0);
+    match target.view() {
+        View::List(list) => {
+            let storage = if list.len() > 0 {
+                list.storage() as u32
+            } else {
+                0
+            };
+            profile.note_element(if is_negative { Profile::UNUSUAL } else { 0 }, storage);
+        }
+        View::Str(string) if is_negative || !string.is_ascii() => profile.note(Profile::UNUSUAL),
+        View::Instance(_) => profile.note_shape(target.shape()),
+        _ => {}
+    }
+}
+
+/// Remembers where one site last found its field.
+pub struct FieldCache {
+    pub name: Symbol,
+    key: Value,
+    /// A shape that has the field, and the field's index there.
+    last: Cell<(u32, usize)>,
+}
+
+impl FieldCache {
+    pub fn new(vm: &mut Vm, name: Symbol) -> FieldCache {
+        FieldCache {
+            name,
+            key: vm.symbol_string(name),
+            last: Cell::new((u32::MAX, 0)),
+        }
+    }
+
+    /// The field of an instance of the class last seen here.
+    #[inline(always)]
+    pub fn field(&self, target: Value) -> Option<(Gc<Instance>, usize)> {
+        let (shape, index) = self.last.get();
+        let instance = target.as_instance()?;
+        (target.shape() == shape).then_some((instance, index))
+    }
+
+    /// The position of the key in a dict laid out like the one last seen here.
+    #[inline(always)]
+    pub fn entry(&self, target: Value) -> Option<(usize, Value)> {
+        let (_, position) = self.last.get();
+        let (key, value) = target.as_dict()?.entry(position)?;
+        key.is_identical(self.key).then_some((position, value))
+    }
+
+    /// Learns where `target` keeps the field. A site that stores never caches an annotated one.
+    pub fn learn(&self, vm: &mut Vm, profile: &Profile, target: Value, stores: bool) {
+        profile.note_shape(target.shape());
+        match target.view() {
+            View::Instance(instance) => {
+                let layout = instance.class.layout();
+                if let Some(MemberKind::Field(index)) = layout.find(self.name)
+                    && !(stores && layout.fields[index].is_annotated)
+                {
+                    self.last.set((target.shape(), index));
+                }
+            }
+            View::Dict(dict) => match dict.find(vm, self.key) {
+                Ok(Some(position)) => {
+                    self.last.set((Tag::Dict as u32, position));
+                    let is_literal_key = self.entry(target).is_some();
+                    profile.note(if is_literal_key { 0 } else { Profile::UNUSUAL });
+                    profile.note_operand(1, 1 << position.min(31));
+                }
+                _ => profile.note(Profile::UNUSUAL),
+            },
+            _ => {}
+        }
+    }
+}
+
+struct Field<A>(A, FieldCache, &'static Expr);
+
+impl<A: Eval> Eval for Field<A> {
+    #[inline(always)]
+    fn eval(&self, vm: &mut Vm, frame: Frame) -> Result<Value> {
+        let target = self.0.eval(vm, frame)?;
+        let value = match self.1.field(target) {
+            Some((instance, index)) => instance.field(index).get(),
+            None => get_field(vm, self.2, &self.1, target)?,
+        };
+        self.2.profile.note(value.tag().bit());
+        Ok(value)
+    }
+}
+
+#[inline(never)]
+fn get_field(vm: &mut Vm, expr: &Expr, cache: &FieldCache, target: Value) -> Result<Value> {
+    if expr.profile.is_first_shape(Tag::Dict as u32)
+        && let Some((_, value)) = cache.entry(target)
+    {
+        return Ok(value);
+    }
+    cache.learn(vm, &expr.profile, target, false);
+    vm.at(expr.pos);
+    member::get_field(vm, target, cache.name)
+}
+
+/// Hands `$sink` the node for `$expr` if its operator is `INLINE[n]` for one of the `n`s.
+macro_rules! inline_binary {
+    ($linker:ident, $expr:ident, $sink:ident, $($n:literal)*) => {
+        if let ExprKind::Binary(op, left, right) = &$expr.kind {
+            $(if *op == INLINE[$n] {
+                let [a, b] = $linker.operands([left, right]);
+                return specialise!([a, b] $sink.take($linker, Binary::<$n, _, _>(a, b, $expr)));
+            })*
+        }
+    };
+}
+
+impl Linker<'_> {
+    /// Links an expression whose value is likely to be computed with.
+    pub(super) fn fuse_value<S: Sink>(&mut self, expr: &'static Expr, sink: S) -> S::Node {
+        inline_binary!(self, expr, sink, 0 1 2 3 4 5 6 7 8 9 10);
+        self.fuse_load(expr, sink)
+    }
+
+    /// Links an expression whose value is likely to be a bool.
+    pub(super) fn fuse_test<S: Sink>(&mut self, expr: &'static Expr, sink: S) -> S::Node {
+        inline_binary!(self, expr, sink, 11 12 13 14 15 16);
+        self.fuse_load(expr, sink)
+    }
+
+    fn fuse_load<S: Sink>(&mut self, expr: &'static Expr, sink: S) -> S::Node {
+        match &expr.kind {
+            ExprKind::Index(target, index) => {
+                let [a, b] = self.operands([target, index]);
+                specialise!([a, b] sink.take(self, Index(a, b, expr)))
+            }
+            ExprKind::Field(target, name) => {
+                let (a, cache) = (self.operand(target), FieldCache::new(self.vm, *name));
+                specialise!([a] sink.take(self, Field(a, cache, expr)))
+            }
+            _ => {
+                let value = self.operand(expr);
+                specialise!([value] sink.take(self, value))
+            }
+        }
+    }
+
+    /// The node of an expression that this module handles.
+    pub(super) fn fused_tree(&mut self, expr: &'static Expr) -> Option<Tree> {
+        match &expr.kind {
+            ExprKind::Binary(op, ..) if INLINE[11..].contains(op) => {
+                Some(self.fuse_test(expr, Alone))
+            }
+            ExprKind::Binary(op, ..) if !INLINE.contains(op) => None,
+            ExprKind::Binary(..) | ExprKind::Index(..) | ExprKind::Field(..) => {
+                Some(self.fuse_value(expr, Alone))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// Makes an expression a node by itself.
+struct Alone;
+
+impl Sink for Alone {
+    type Node = Tree;
+
+    fn take(self, linker: &mut Linker, value: impl Eval) -> Self::Node {
+        linker.arena.add(move |vm, frame| value.eval(vm, frame))
+    }
+}

@@ -1,83 +1,82 @@
-//! The command line.
+//! The `hotleaf` command. Each subcommand is one file with an `Args` struct and its `run`.
 
-use std::path::Path;
+mod check;
+mod completions;
+mod eval;
+mod interrupt;
+mod options;
+mod run;
+mod script;
+mod session;
+mod stats;
+mod terminal;
+
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use crate::engine::machine::{Cause, Machine, Settings};
-use crate::library::{Access, SystemHost};
-use crate::runtime::Stop;
-use crate::tier::JitMode;
-use crate::tree::{Input, Loader};
+use clap::{Parser, Subcommand};
 
-struct Disk;
+const EXAMPLES: &str = "\
+Examples:
+  hotleaf primes.rustleaf 1000000    Run a script with an argument
+  hotleaf run --stats sieve.rustleaf Run one, and see what was compiled
+  hotleaf eval '2 ** 40'             Print the value of an expression
 
-impl Loader for Disk {
-    fn exists(&mut self, path: &Path) -> bool {
-        path.is_file()
-    }
+Exit status:
+  0 success, 1 uncaught error, 2 wrong usage or unreadable file, 3 static error,
+  4 stopped by a limit, 5 the tiers disagree; or the script's own `exit` code";
 
-    fn read(&mut self, path: &Path) -> std::io::Result<Vec<u8>> {
-        std::fs::read(path)
-    }
+/// Runs RustLeaf scripts, with their hot loops compiled to machine code
+#[derive(Parser)]
+#[command(name = "hotleaf", version, after_help = EXAMPLES)]
+#[command(override_usage = "hotleaf [OPTIONS] <FILE> [ARGS]...\n       hotleaf <COMMAND>")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
 }
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Args),
+    Eval(eval::Args),
+    Check(check::Args),
+    Completions(completions::Args),
+}
+
+/// How the command ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Status(u8);
+
+impl Status {
+    const SUCCESS: Status = Status(0);
+    const ERROR: Status = Status(1);
+    const USAGE: Status = Status(2);
+    const STATIC_ERROR: Status = Status(3);
+    const LIMIT: Status = Status(4);
+}
+
+/// An `Err` has been reported already; only its status is left to give.
+type Result<T = (), E = Status> = std::result::Result<T, E>;
 
 /// Runs the command.
 pub fn main() -> ExitCode {
-    let words = std::env::args().skip(1).filter(|word| word != "run");
-    let (flags, args): (Vec<_>, Vec<_>) = words.partition(|word| word.starts_with("--"));
-    let has = |flag: &str| flags.iter().any(|given| given == flag);
-    let mut settings = Settings::default();
-    settings.stress_collector = has("--stress=gc");
-    if has("--jit=off") {
-        settings.jit.mode = JitMode::Off;
-    } else if has("--jit=eager") {
-        settings.jit.mode = JitMode::Eager;
+    let result = match Cli::parse_from(with_subcommand(std::env::args_os().collect())).command {
+        Command::Run(args) => args.run(),
+        Command::Eval(args) => args.run(),
+        Command::Check(args) => args.run(),
+        Command::Completions(args) => args.run(),
+    };
+    result.err().unwrap_or(Status::SUCCESS).0.into()
+}
+
+/// Spells out `run` where the command line leaves it to be understood.
+fn with_subcommand(mut words: Vec<OsString>) -> Vec<OsString> {
+    let Some(first) = words.get(1).map(|word| word.to_string_lossy()) else {
+        return words;
+    };
+    let is_general = matches!(&*first, "help" | "-h" | "--help" | "-V" | "--version");
+    if !is_general && !Command::has_subcommand(&first) {
+        words.insert(1, "run".into());
     }
-    let Some((name, Ok(bytes))) = args.first().map(|name| (name, std::fs::read(name))) else {
-        return ExitCode::from(2);
-    };
-    let access = Access {
-        files: true,
-        stdin: true,
-    };
-    let mut machine = Machine::new(settings, Box::new(SystemHost::new(access)));
-    let _ = machine.set_args(args.iter().map(String::as_str));
-    let input = Input {
-        name,
-        path: Some(Path::new(name)),
-        bytes: &bytes,
-        shares_globals: false,
-    };
-    let script = match machine.vm.compile(&input, &mut Disk) {
-        Ok(script) => script,
-        Err(errors) => {
-            for error in errors {
-                let at = machine.vm.sources().locate(error.span.start);
-                let help = error.help.unwrap_or_default();
-                eprintln!(
-                    "{}:{}:{}: {} {help}",
-                    at.file, at.line, at.column, error.message
-                );
-            }
-            return ExitCode::from(3);
-        }
-    };
-    let result = machine.run(|vm| vm.run_script(script, None));
-    let _ = machine.vm.host.flush();
-    if has("--stats") {
-        eprintln!("{:?}", machine.stats());
-    }
-    let Err(fault) = result else {
-        return ExitCode::SUCCESS;
-    };
-    if let Cause::Stop(Stop::Exit(code)) = fault.cause {
-        return code.into();
-    }
-    let (kind, stack) = (fault.cause, machine.vm.stack_frames(&fault.trace));
-    let name = match kind {
-        Cause::Error(kind) => kind.name().into(),
-        other => format!("{other:?}"),
-    };
-    eprintln!("{name}: {} {:?}", fault.message, stack.first());
-    ExitCode::FAILURE
+    words
 }

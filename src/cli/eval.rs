@@ -1,0 +1,51 @@
+//! `hotleaf eval`: runs code from the command line and prints its value.
+
+use std::ffi::OsString;
+use std::io;
+
+use super::Result;
+use super::options::RunOptions;
+use super::script;
+use super::session::Session;
+use crate::runtime::{self, Stop, Tag, Value, Vm, raise, text};
+
+const EXAMPLES: &str = "\
+Examples:
+  hotleaf eval '2 ** 40'
+  hotleaf eval '(1..=10).map(|n| n * n).sum()'
+  hotleaf eval 'args[1].upper()' word";
+
+/// Run code and print its value, unless that is unit
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    #[command(flatten)]
+    options: RunOptions,
+    /// The code
+    #[arg(allow_hyphen_values = true)]
+    code: OsString,
+    /// Words that the code sees in `args`
+    #[arg(trailing_var_arg = true)]
+    args: Vec<OsString>,
+}
+
+impl Args {
+    pub fn run(self) -> Result {
+        let script = script::from_bytes("<eval>", self.code.into_encoded_bytes(), &self.args);
+        Session::new(&self.options).run_to_exit(&script, print_value)
+    }
+}
+
+pub fn print_value(vm: &mut Vm, value: Value) -> runtime::Result<()> {
+    if value.tag() == Tag::Unit {
+        return Ok(());
+    }
+    let mut line = String::new();
+    text::write(vm, &mut line, value)?;
+    line.push('\n');
+    match vm.host.write(&line) {
+        Ok(()) => Ok(()),
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(vm.stop(Stop::OutputClosed)),
+        Err(error) => raise!(vm, Io, "cannot write the output: {error}"),
+    }
+}

@@ -1,0 +1,85 @@
+//! An engine set up from the command line, which reports its own failures.
+
+use std::io;
+
+use super::options::RunOptions;
+use super::script::{self, Script};
+use super::{Result, Status, interrupt, stats, terminal};
+use crate::engine::machine::{Cause, Fault, Machine};
+use crate::engine::render;
+use crate::library::SystemHost;
+use crate::runtime::{self, Stop, Value, Vm};
+use crate::tree::ModuleId;
+
+pub struct Session<'a> {
+    pub machine: Machine,
+    options: &'a RunOptions,
+}
+
+impl Session<'_> {
+    pub fn new(options: &RunOptions) -> Session<'_> {
+        let host = SystemHost::new(options.engine.access());
+        let machine = Machine::new(options.settings(), Box::new(host));
+        Session { machine, options }
+    }
+
+    pub fn compile(&mut self, script: &Script) -> Result<ModuleId> {
+        let mut loader = script::loader(self.options.engine.sandbox);
+        let vm = &mut self.machine.vm;
+        vm.compile(&script.input(), &mut *loader).map_err(|errors| {
+            let style = terminal::style_of(io::stderr());
+            terminal::report(render::diagnostics(vm.sources(), &errors, style));
+            Status::STATIC_ERROR
+        })
+    }
+
+    /// Runs a compiled script, and then `finish` on its value.
+    pub fn run(
+        &mut self,
+        script: &Script,
+        module: ModuleId,
+        finish: impl FnOnce(&mut Vm, Value) -> runtime::Result<()>,
+    ) -> Result {
+        let machine = &mut self.machine;
+        interrupt::forward_to(&machine.vm.signals);
+        let ended = (machine.set_args(script.args.iter().map(String::as_str))).and_then(|()| {
+            machine.run(|vm| (vm.run_script(module, None)).and_then(|value| finish(vm, value)))
+        });
+        let flushed = machine.vm.host.flush();
+        let ended = ended.or_else(|fault| self.report(fault));
+        ended.and(terminal::check_output(flushed))
+    }
+
+    /// Compiles and runs a script as the last thing that the process does.
+    pub fn run_to_exit(
+        mut self,
+        script: &Script,
+        finish: impl FnOnce(&mut Vm, Value) -> runtime::Result<()>,
+    ) -> Result {
+        let module = self.compile(script)?;
+        let ended = self.run(script, module, finish);
+        let reported = stats::report(&self.machine, self.options);
+        // The system takes the heap back faster than freeing it object by object would.
+        std::mem::forget(self);
+        ended.and(reported)
+    }
+
+    fn report(&self, mut fault: Fault) -> Result {
+        let (status, help) = match fault.cause {
+            Cause::Stop(Stop::Exit(0) | Stop::OutputClosed) => return Ok(()),
+            Cause::Stop(Stop::Exit(_)) if self.options.engine.sandbox => (
+                Status::ERROR,
+                Some("under --sandbox a script cannot choose the exit status"),
+            ),
+            Cause::Stop(Stop::Exit(code)) => return Err(Status(code)),
+            Cause::Stop(Stop::Timeout) => (Status::LIMIT, Some("--timeout sets this limit")),
+            Cause::Stop(Stop::Memory) => (Status::LIMIT, Some("--max-memory sets this limit")),
+            Cause::Stop(Stop::Interrupt) => (Status::LIMIT, None),
+            Cause::Error(_) | Cause::Value(_) => (Status::ERROR, None),
+        };
+        fault.help = fault.help.or(help.map(Into::into));
+        let style = terminal::style_of(io::stderr());
+        terminal::report(render::fault(&self.machine.vm, &fault, style));
+        Err(status)
+    }
+}

@@ -51,7 +51,7 @@ pub enum DeclKind {
     Receiver,
     /// The `r` of `borrow x as r`.
     Borrowed,
-    Function(Signature),
+    Function(Box<Signature>),
     Class(Box<Class>),
     Enum(Box<Enum>),
     /// Without a target if the import is in error.
@@ -117,6 +117,7 @@ pub struct Declarations {
     /// The scope between each script's own names and the built-ins.
     pub shared: HashMap<Rc<str>, DeclId>,
     pub(super) interfaces: HashMap<ModuleId, Interface>,
+    pub(super) has_linear_class: bool,
     /// The names of the enums that have each variant. They need not be in scope.
     pub(super) variant_owners: HashMap<Rc<str>, HashSet<Rc<str>>>,
 }

@@ -4,8 +4,10 @@
 //! jumps. `coverage` and `linear` then work from its findings. Declarations outlive their file, as
 //! importers and later scripts refer to them.
 
+mod coverage;
 mod decl;
 mod imports;
+mod linear;
 mod patterns;
 mod resolve;
 mod scope;
@@ -74,5 +76,11 @@ pub struct Unit<'a> {
 
 /// Checks a file, adding its declarations and its errors.
 pub fn check(unit: &Unit, decls: &mut Declarations, errors: &mut Vec<Diagnostic>) -> Resolution {
-    resolve::resolve(unit, decls, errors)
+    let found = resolve::resolve(unit, decls, errors);
+    coverage::check(unit.ast, &found, decls, errors);
+    // A statement that could not be parsed may have consumed any variable that it names.
+    if unit.ast.doubtful.is_empty() {
+        linear::check(unit, &found, decls, errors);
+    }
+    found
 }

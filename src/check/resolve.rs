@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
-use super::decl::{Class, Enum, Signature};
+use super::decl::{Class, Enum};
 use super::patterns::Role;
 use super::scope::Binding;
 use super::{DeclId, DeclKind, Declarations, Resolution, Target, Unit};
@@ -178,8 +178,9 @@ impl<'a> Resolver<'a> {
 
     fn declare_item(&mut self, item: &Item) {
         let kind = match &item.kind {
-            ItemKind::Function(_) => DeclKind::Function(Signature::default()),
+            ItemKind::Function(_) => DeclKind::Function(Box::default()),
             ItemKind::Class { is_linear, members } => {
+                self.decls.has_linear_class |= is_linear;
                 self.forbid_repeats(members.iter().map(|member| member.name), "class");
                 DeclKind::Class(Box::new(Class {
                     is_linear: *is_linear,

@@ -167,8 +167,6 @@ pub struct Block {
 /// A bool, or with a pattern the `var pattern = value` form.
 #[derive(Clone, Copy, Debug)]
 pub struct Condition {
-    /// The `if` or `while` before it.
-    pub keyword: Span,
     pub pattern: Option<PatternId>,
     pub value: ExprId,
 }
@@ -394,6 +392,22 @@ impl Ast {
             ExprKind::Literal(literal) => Some(literal),
             _ => None,
         }
+    }
+
+    /// The functions, classes and enums of every block.
+    pub fn items(&self) -> impl Iterator<Item = &Item> {
+        let inner = self.exprs.iter().filter_map(|expr| match &expr.kind {
+            ExprKind::Block(block) => Some(block),
+            _ => None,
+        });
+        let statements = [&self.body]
+            .into_iter()
+            .chain(inner)
+            .flat_map(|block| &block.statements);
+        statements.filter_map(|statement| match statement {
+            Stmt::Item(item) => Some(&**item),
+            _ => None,
+        })
     }
 
     /// The sides of `p | q`, or else the pattern alone.

@@ -104,7 +104,6 @@ impl Parser<'_> {
     }
 
     fn condition(&mut self) -> Parse<Condition> {
-        let keyword = self.previous().span;
         let pattern = if self.eat_keyword(Keyword::Var) || self.eat_let() {
             let pattern = self.pattern()?;
             self.expect(TokenKind::Assign, "`=`")?;
@@ -113,7 +112,6 @@ impl Parser<'_> {
             None
         };
         Ok(Condition {
-            keyword,
             pattern,
             value: self.header()?,
         })

@@ -143,7 +143,9 @@ impl Parser<'_> {
             _ if same_line => {
                 let before = Some(self.previous()).filter(|token| matches!(token.kind, Name(_)));
                 let before = before.and_then(|token| foreign_word(self.source(token.span)));
-                return before.or_else(|| foreign_word(self.word(0)?));
+                let is_infix =
+                    |word: &&str| matches!(*word, "as" | "of" | "instanceof" | "then" | "do");
+                return before.or_else(|| foreign_word(self.word(0).filter(is_infix)?));
             }
             _ => return None,
         })

@@ -7,7 +7,7 @@ use super::expr::test;
 use super::variable::Stored;
 use super::{Dest, Lowerer, OpenFunction};
 use crate::check::{DeclId, DeclKind, Target};
-use crate::syntax::ast::{self, ExprId, ExprKind as Written, ItemKind, MemberKind, PatternKind};
+use crate::syntax::ast::{self, ExprId, ItemKind, MemberKind, PatternKind};
 use crate::syntax::{Span, with_stack};
 use crate::tree::verify::verify;
 use crate::tree::{
@@ -79,18 +79,7 @@ impl<'a> Lowerer<'a> {
     /// Numbers the file's enums first, as code above a declaration may name it.
     fn add_enums(&mut self) {
         let ast = self.ast;
-        let inner = ast.exprs.iter().filter_map(|expr| match &expr.kind {
-            Written::Block(block) => Some(block),
-            _ => None,
-        });
-        for statement in [&ast.body]
-            .into_iter()
-            .chain(inner)
-            .flat_map(|block| &block.statements)
-        {
-            let ast::Stmt::Item(item) = statement else {
-                continue;
-            };
+        for item in ast.items() {
             let ItemKind::Enum(variants) = &item.kind else {
                 continue;
             };

@@ -39,6 +39,8 @@ pub enum Stop {
     Memory,
     /// Nobody reads standard output any more.
     OutputClosed,
+    /// Code of the embedding program panicked.
+    HostPanic,
 }
 
 macro_rules! error_kinds {

@@ -58,6 +58,7 @@ pub fn headline(vm: &Vm, fault: &Fault) -> String {
             size(vm.limits().max_memory)
         ),
         Cause::Stop(Stop::OutputClosed) => "the script's output was closed".into(),
+        Cause::Stop(Stop::HostPanic) => format!("the host panicked: {message}{cut}"),
     }
 }
 

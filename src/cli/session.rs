@@ -75,7 +75,9 @@ impl Session<'_> {
             Cause::Stop(Stop::Timeout) => (Status::LIMIT, Some("--timeout sets this limit")),
             Cause::Stop(Stop::Memory) => (Status::LIMIT, Some("--max-memory sets this limit")),
             Cause::Stop(Stop::Interrupt) => (Status::LIMIT, None),
-            Cause::Error(_) | Cause::Value(_) => (Status::ERROR, None),
+            Cause::Error(_) | Cause::Value(_) | Cause::Stop(Stop::HostPanic) => {
+                (Status::ERROR, None)
+            }
         };
         fault.help = fault.help.or(help.map(Into::into));
         let style = terminal::style_of(io::stderr());

@@ -1,8 +1,17 @@
 //! The driver: from a function to machine code that can be called.
 
 use std::fmt;
+use std::sync::Arc;
 
-use crate::ir::{Function, OpSet};
+use crate::codegen::exits::ExitTable;
+use crate::codegen::target::Target;
+use crate::ir::{Function, OpSet, verify};
+use crate::{codegen, host, memory, passes};
+
+/// The most values that a function may have.
+const MAX_VALUES: usize = 1 << 21;
+/// The most bytes of machine code. Every back end can jump this far.
+const MAX_CODE_SIZE: usize = 1 << 26;
 
 /// Runs when compiled code exits, inside its native frame. The compiled function returns what
 /// this returns. `values` points to the snapshot's `count` values until then. The handler may
@@ -76,6 +85,9 @@ pub struct Listing {
 #[derive(Debug)]
 pub struct Code {
     memory: dynasmrt::ExecutableBuffer,
+    /// The machine code holds this table's address.
+    _exits: Arc<ExitTable>,
+    code_size: usize,
     frame_size: usize,
     ops: OpSet,
     listing: Option<Listing>,
@@ -88,9 +100,9 @@ impl Code {
         self.memory.as_ptr()
     }
 
-    /// The size of the machine code and its tables, in bytes.
+    /// The size of the machine code in bytes, without its jump tables.
     pub fn size(&self) -> usize {
-        self.memory.len()
+        self.code_size
     }
 
     /// The bytes of native stack that one call takes, without its callees. An exit takes about
@@ -112,7 +124,7 @@ impl Code {
     /// The offset and text of each machine instruction.
     #[cfg(feature = "disassemble")]
     pub fn disassemble(&self) -> Vec<(usize, String)> {
-        Vec::new()
+        host::disassemble(&self.memory[..self.code_size])
     }
 }
 
@@ -131,11 +143,64 @@ impl Compiler {
     /// See [`Error`].
     pub fn compile(
         &mut self,
-        _function: Function,
-        _options: &Options,
-        _handler: ExitHandler,
-        _token: usize,
+        function: Function,
+        options: &Options,
+        handler: ExitHandler,
+        token: usize,
     ) -> Result<Code, Error> {
-        Err(Error::NoBackEnd)
+        host::compile(Job {
+            function,
+            options,
+            handler,
+            token,
+        })
+    }
+}
+
+/// One compile, waiting for its back end.
+pub(crate) struct Job<'a> {
+    pub function: Function,
+    pub options: &'a Options,
+    pub handler: ExitHandler,
+    pub token: usize,
+}
+
+impl Job<'_> {
+    pub fn run<T: Target>(self, mut target: T) -> Result<Code, Error> {
+        let Self {
+            function: mut f,
+            options,
+            handler,
+            token,
+        } = self;
+        if f.insts.len() > MAX_VALUES {
+            return Err(Error::TooLarge);
+        }
+        if cfg!(debug_assertions) {
+            verify(&f).map_err(Error::Invalid)?;
+        }
+        let cfg = passes::run(&mut f, options.optimise, &|op| target.has(op));
+        let mut ops = OpSet::of(&f, &cfg.order);
+        ops |= f.built_ops;
+        let ir = options.listing.then(|| f.to_string());
+        // An `Arc`, unlike a `Box`, may be moved while the code holds a pointer into it.
+        let mut exits = Arc::new(ExitTable::new(handler, token));
+        let table = Arc::get_mut(&mut exits).expect("the table is not shared yet");
+        let frame_size = codegen::generate(&mut target, &mut f, &cfg, table)?;
+        let image = target
+            .assembly()
+            .finish(MAX_CODE_SIZE)
+            .ok_or(Error::TooLarge)?;
+        Ok(Code {
+            memory: memory::install(&image)?,
+            _exits: exits,
+            code_size: image.code_size,
+            frame_size,
+            ops,
+            listing: ir.map(|ir| Listing {
+                ir,
+                origins: image.origins,
+            }),
+        })
     }
 }

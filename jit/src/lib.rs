@@ -4,8 +4,15 @@
 //! of the language. Build a [`Function`] with a [`Builder`], pass it to [`Compiler::compile`], and
 //! call [`Code::entry`] as a C function.
 
+mod codegen;
 mod compiler;
+mod host;
 mod ir;
+mod memory;
+mod passes;
+#[cfg(test)]
+mod tests;
+mod x64;
 
 pub use compiler::{Code, Compiler, Error, ExitHandler, Listing, Options};
 pub use ir::{

@@ -39,6 +39,8 @@ pub struct Builder {
     function: Function,
     current: Block,
     origin: u32,
+    /// Tests build a second, unfolded copy of a function to check the folding against.
+    pub(crate) folds: bool,
 }
 
 macro_rules! shorthands {
@@ -69,11 +71,12 @@ impl Builder {
             function,
             current: Block::ENTRY,
             origin: 0,
+            folds: true,
         }
     }
 
     pub fn finish(mut self) -> Function {
-        self.function.built_ops = OpSet::of(&self.function);
+        self.function.built_ops = OpSet::of(&self.function, &self.function.reverse_postorder());
         self.function
     }
 
@@ -182,7 +185,9 @@ impl Builder {
             origin: self.origin,
             ..Inst::new(op, ty, args)
         };
-        fold(&mut self.function, &mut inst)
+        let folded = self.folds.then(|| fold(&mut self.function, &mut inst));
+        folded
+            .flatten()
             .unwrap_or_else(|| self.function.append(self.current, inst))
     }
 }

@@ -1,6 +1,6 @@
 //! The name of each operation, and sets of operations for measuring test coverage.
 
-use super::{Function, Op, Terminator};
+use super::{Block, Function, Op, Terminator};
 
 /// The name of every IR operation and terminator, as in the IR text.
 #[rustfmt::skip]
@@ -70,15 +70,18 @@ impl Terminator {
 pub struct OpSet(pub u128);
 
 impl OpSet {
-    /// The operations that appear in a function.
-    pub(crate) fn of(function: &Function) -> Self {
-        let numbers = function.blocks.iter().flat_map(|block| {
-            let insts = block
-                .insts
-                .iter()
-                .filter_map(|&value| function[value].op.number());
-            insts.chain(block.end.number())
-        });
+    /// The operations that appear in some blocks.
+    pub(crate) fn of(function: &Function, blocks: &[Block]) -> Self {
+        let numbers = blocks
+            .iter()
+            .map(|&block| &function[block])
+            .flat_map(|block| {
+                let insts = block
+                    .insts
+                    .iter()
+                    .filter_map(|&value| function[value].op.number());
+                insts.chain(block.end.number())
+            });
         Self(numbers.fold(0, |set, number| set | 1 << number))
     }
 

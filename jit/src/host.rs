@@ -1,0 +1,19 @@
+//! The one place that picks a back end for the CPU.
+
+use crate::compiler::Job;
+use crate::x64::{Convention, X64};
+use crate::{Code, Error};
+
+pub(crate) fn compile(job: Job) -> Result<Code, Error> {
+    let options = job.options;
+    if cfg!(all(target_arch = "x86_64", target_pointer_width = "64")) {
+        job.run(X64::new(options, Convention::NATIVE))
+    } else {
+        Err(Error::NoBackEnd)
+    }
+}
+
+#[cfg(feature = "disassemble")]
+pub(crate) fn disassemble(code: &[u8]) -> Vec<(usize, String)> {
+    crate::x64::disassemble::disassemble(code)
+}

@@ -1,0 +1,117 @@
+//! Templates that move data: copies, loads and stores.
+
+use dynasmrt::DynasmApi;
+
+use super::encoding::Operand;
+use super::{SCRATCH, X64, fits_i32};
+use crate::codegen::mir::Mem;
+use crate::codegen::target::{Loc, Reg};
+use crate::ir::Width;
+
+impl X64 {
+    /// Changes the flags only when it puts the constant zero in a register.
+    pub(super) fn mov(&mut self, to: Loc, from: Loc) {
+        match (to, from) {
+            _ if to == from => {}
+            (Loc::Reg(dst), Loc::Imm(bits)) => self.constant(dst, bits),
+            (Loc::Reg(dst), Loc::Reg(src)) => {
+                let (d, s) = (dst.number(), src.number());
+                match (dst.is_float(), src.is_float()) {
+                    (false, false) => asm!(self; mov Rq(d), Rq(s)),
+                    (true, true) => asm!(self; movaps Rx(d), Rx(s)),
+                    (true, false) => asm!(self; movq Rx(d), Rq(s)),
+                    (false, true) => asm!(self; movq Rq(d), Rx(s)),
+                }
+            }
+            (Loc::Reg(dst), _) if dst.is_float() => {
+                asm_with!(self, from; movsd Rx(dst.number()), QWORD [r8])
+            }
+            (Loc::Reg(dst), _) => asm_with!(self, from; mov Rq(dst.0), [r8]),
+            (_, Loc::Reg(src)) if src.is_float() => {
+                asm_with!(self, to; movsd QWORD [r8], Rx(src.number()))
+            }
+            (_, Loc::Reg(src)) => asm_with!(self, to; mov [r8], Rq(src.0)),
+            (_, Loc::Imm(bits)) if fits_i32(bits) => {
+                asm_with!(self, to; mov QWORD [r8], bits as i32)
+            }
+            (_, Loc::Imm(_) | Loc::Slot(_)) => {
+                let through = Loc::Reg(if matches!(from, Loc::Imm(_)) {
+                    SCRATCH
+                } else {
+                    self.float_scratch
+                });
+                self.mov(through, from);
+                self.mov(to, through);
+            }
+        }
+    }
+
+    fn constant(&mut self, dst: Reg, bits: i64) {
+        let d = dst.number();
+        match (dst.is_float(), bits) {
+            (true, 0) => asm!(self; xorps Rx(d), Rx(d)),
+            (true, _) => {
+                self.constant(SCRATCH, bits);
+                asm!(self; movq Rx(d), r11);
+            }
+            (false, 0) => asm!(self; xor Rd(d), Rd(d)),
+            (false, 1..=0xffff_ffff) => asm!(self; mov Rd(d), bits as i32),
+            (false, _) if fits_i32(bits) => {
+                asm_with!(self, Loc::Reg(dst); mov QWORD [r8], bits as i32)
+            }
+            (false, _) => asm!(self; mov Rq(d), QWORD bits),
+        }
+    }
+
+    pub(super) fn lea(&mut self, dst: Reg, base: Reg, index: Option<(Reg, u8)>, offset: i32) {
+        asm_with!(self, Operand::Memory { base, index, offset }; lea Rq(dst.0), [r8]);
+    }
+
+    /// May use the scratch register.
+    pub(super) fn address(&mut self, mem: Mem, base: Reg, index: Loc) -> Operand {
+        let index = match mem.scale {
+            0 => None,
+            16 => {
+                self.lea(SCRATCH, index.reg(), Some((index.reg(), 0)), 0);
+                Some((SCRATCH, 3))
+            }
+            scale => Some((index.reg(), scale.trailing_zeros() as u8)),
+        };
+        Operand::Memory {
+            base,
+            index,
+            offset: mem.offset,
+        }
+    }
+
+    pub(super) fn emit_load(&mut self, mem: Mem, dst: Reg, base: Reg, index: Loc) {
+        let (from, d) = (self.address(mem, base, index), dst.number());
+        match mem.width {
+            Width::U8 => asm_with!(self, from; movzx Rd(d), BYTE [r8]),
+            Width::U16 => asm_with!(self, from; movzx Rd(d), WORD [r8]),
+            Width::U32 => asm_with!(self, from; mov Rd(d), [r8]),
+            Width::I64 => asm_with!(self, from; mov Rq(d), [r8]),
+            Width::F64 => asm_with!(self, from; movsd Rx(d), QWORD [r8]),
+        }
+    }
+
+    pub(super) fn emit_store(&mut self, mem: Mem, base: Reg, index: Loc, value: Loc) {
+        let to = self.address(mem, base, index);
+        if let Loc::Imm(bits) = value {
+            return match mem.width {
+                Width::U8 => asm_with!(self, to; mov BYTE [r8], bits as i8),
+                Width::U16 => asm_with!(self, to; mov WORD [r8], bits as i16),
+                Width::U32 => asm_with!(self, to; mov DWORD [r8], bits as i32),
+                Width::I64 | Width::F64 => asm_with!(self, to; mov QWORD [r8], bits as i32),
+            };
+        }
+        let s = value.reg().number();
+        match mem.width {
+            Width::U8 => asm_with!(self, to; mov [r8], Rb(s)),
+            Width::U16 => asm_with!(self, to; mov [r8], Rw(s)),
+            Width::U32 => asm_with!(self, to; mov [r8], Rd(s)),
+            Width::I64 => asm_with!(self, to; mov [r8], Rq(s)),
+            Width::F64 => asm_with!(self, to; movsd QWORD [r8], Rx(s)),
+        }
+    }
+}

@@ -1,5 +1,12 @@
 //! Tests of the front end as a whole, from text to errors or lowered functions.
 
+mod diagnostics;
+mod imports;
+mod limits;
+mod lowering;
+mod robustness;
+mod shared_scope;
+
 use std::io;
 use std::path::Path;
 

@@ -4,6 +4,7 @@
 //! of the language. Build a [`Function`] with a [`Builder`], pass it to [`Compiler::compile`], and
 //! call [`Code::entry`] as a C function.
 
+mod aarch64;
 mod codegen;
 mod compiler;
 mod host;

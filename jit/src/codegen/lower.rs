@@ -303,12 +303,12 @@ impl<T: Target> Lowering<'_, T> {
             Op::Compare(cond) => cond,
             op => unreachable!("{op:?} is not a comparison"),
         };
-        let is_masked =
-            self.f[a].op == Op::Binary(BinaryOp::And) && self.use_counts[a.index()] == 1;
+        let is_masked = self.f[a].op == Op::Binary(BinaryOp::And)
+            && (self.use_counts[a.index()] == 1 || self.f.bits(self.f[a].args[1]).is_some());
         if matches!(cond, Cond::Eq | Cond::Ne)
             && b == Value::ZERO
             && is_masked
-            && self.f[a].block == self.f[value].block
+            && self.cfg.loop_of(self.f[a].block) == self.cfg.loop_of(self.block)
         {
             return (Test::Bits(cond), self.f[a].args.clone());
         }

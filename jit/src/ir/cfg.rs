@@ -193,10 +193,6 @@ impl Cfg {
         self.nodes[block.index()].number
     }
 
-    pub fn is_reachable(&self, block: Block) -> bool {
-        self.number(block) != UNREACHED
-    }
-
     pub fn preds(&self, block: Block) -> &[Block] {
         let node = &self.nodes[block.index()];
         &self.predecessors[node.first_pred as usize..][..node.pred_count as usize]

@@ -59,7 +59,7 @@ fn remove_trivial_params(f: &mut Function, cfg: &Cfg) -> bool {
     changed
 }
 
-fn replace_trivial_params(f: &mut Function, cfg: &Cfg, block: Block) -> bool {
+pub(super) fn replace_trivial_params(f: &mut Function, cfg: &Cfg, block: Block) -> bool {
     let mut changed = false;
     'params: for position in 0..f[block].params.len() {
         let param = f[block].params[position];
@@ -68,7 +68,7 @@ fn replace_trivial_params(f: &mut Function, cfg: &Cfg, block: Block) -> bool {
         }
         let mut only = None;
         for &pred in cfg.preds(block) {
-            // The sweep may have just turned the jump into an exit.
+            // The sweep may have just removed the jump.
             let Terminator::Jump(_, args) = &f[pred].end else {
                 continue;
             };
@@ -88,7 +88,14 @@ fn replace_trivial_params(f: &mut Function, cfg: &Cfg, block: Block) -> bool {
 /// Folds every instruction and terminator once. Returns whether an edge was removed.
 fn sweep(f: &mut Function, cfg: &Cfg) -> bool {
     let mut reshaped = false;
+    let mut reached = vec![false; f.blocks.len()];
+    reached[Block::ENTRY.index()] = true;
     for &block in &cfg.order {
+        // In a loop that has lost its entry, a value could come to be defined by itself.
+        if !reached[block.index()] {
+            f[block] = Default::default();
+            continue;
+        }
         if block != Block::ENTRY {
             replace_trivial_params(f, cfg, block);
         }
@@ -113,6 +120,11 @@ fn sweep(f: &mut Function, cfg: &Cfg) -> bool {
         }
         f.resolve_end(block);
         reshaped |= fold_terminator(f, block);
+        f[block]
+            .end
+            .successors()
+            .iter()
+            .for_each(|next| reached[next.index()] = true);
     }
     reshaped
 }

@@ -4,7 +4,9 @@ use super::writer::Writer;
 use crate::ir::BinaryOp::{Add, And, Mul, Or, Shr, Sub};
 use crate::ir::{Cfg, FloatCond, FloatOp, Function, Op, Type, UnaryOp, Value};
 
-pub(super) fn run(f: &mut Function, cfg: &Cfg, has: &dyn Fn(UnaryOp) -> bool) {
+/// Returns whether there were any.
+pub(super) fn run(f: &mut Function, cfg: &Cfg, has: &dyn Fn(UnaryOp) -> bool) -> bool {
+    let mut changed = false;
     let lacking = |f: &Function, value: Value| match f[value].op {
         Op::Unary(op) if !has(op) => Some(op),
         _ => None,
@@ -23,11 +25,13 @@ pub(super) fn run(f: &mut Function, cfg: &Cfg, has: &dyn Fn(UnaryOp) -> bool) {
                     let a = f.resolve(f[value].args[0]);
                     let expanded = expand(&mut Writer::replacing(f, value), op, a);
                     f.replace(value, expanded);
+                    changed = true;
                 }
                 None => f[block].insts.push(value),
             }
         }
     }
+    changed
 }
 
 fn expand(w: &mut Writer, op: UnaryOp, a: Value) -> Value {

@@ -204,16 +204,7 @@ fn random_functions_agree_with_the_interpreter() {
         // These have tests of their own.
         assert_eq!(
             reached.missing().collect::<Vec<_>>(),
-            [
-                "udiv",
-                "udiv32",
-                "urem",
-                "urem32",
-                "guard_either",
-                "anchor",
-                "stack_pointer",
-                "call_self"
-            ]
+            ["anchor", "stack_pointer", "call_self"]
         );
     }
 }

@@ -134,11 +134,14 @@ impl<'a> Search<'a> {
             .filter(|arm| arm.guard.is_none())
             .map(|arm| vec![(0, arm.pattern)]);
         let mut split = self.split(rows.collect(), 0)?;
+        if !split.anything.is_empty() {
+            return Ok(Vec::new());
+        }
         let mut missing = Vec::new();
         for of in enums {
             let demands = split.types.remove(&of).unwrap_or_default();
             for index in 0..self.count(of) {
-                if let Some(gap) = self.gap_in_variant(&split.anything, &demands, 0, of, index)? {
+                if let Some(gap) = self.gap_in_variant(&[], &demands, 0, of, index)? {
                     missing.push(self.describe(&gap, 0));
                 }
             }
@@ -146,10 +149,15 @@ impl<'a> Search<'a> {
         Ok(missing)
     }
 
-    /// Whether it is free of the mistakes in variants that have been reported already.
+    /// Whether it is free of the mistakes that have been reported already.
     fn is_sound(&self, id: PatternId) -> bool {
-        let mut is_sound =
-            !matches!(self.ast[id].kind, PatternKind::Variant { .. }) || self.variant(id).is_some();
+        let mut is_sound = match self.ast[id].kind {
+            PatternKind::Variant { .. } => self.variant(id).is_some(),
+            PatternKind::Binding {
+                name: Some(name), ..
+            } => self.found[name].is_some(),
+            _ => true,
+        };
         with_stack(|| self.ast[id].for_each_child(|child| is_sound &= self.is_sound(child)));
         is_sound
     }

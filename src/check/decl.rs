@@ -4,9 +4,9 @@ use std::collections::{HashMap, HashSet};
 use std::ops::{Index, IndexMut};
 use std::rc::Rc;
 
+use super::{LibraryItem, ModuleId};
 use crate::syntax::ast::Literal;
 use crate::syntax::{Pos, Span};
-use crate::tree::{LibraryItem, ModuleId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct DeclId(pub u32);

@@ -3,10 +3,9 @@
 use std::path::{Component, Path, PathBuf};
 
 use super::resolve::Resolver;
-use super::{DeclId, DeclKind, Target};
+use super::{DeclId, DeclKind, ModuleId, Target};
 use crate::syntax::ast::{Ast, Ident, Import};
 use crate::syntax::{Diagnostic, Span, closest};
-use crate::tree::ModuleId;
 
 /// Where an import comes from. `File` names a module: by its path, and then by its id.
 #[derive(Clone, Copy, Debug)]

@@ -8,6 +8,7 @@ mod coverage;
 mod decl;
 mod imports;
 mod linear;
+mod outside;
 mod patterns;
 mod resolve;
 mod scope;
@@ -17,10 +18,10 @@ use std::ops::Index;
 
 pub use decl::{DeclId, DeclKind, Declarations, Target};
 pub use imports::{Origin, locate, normalise};
+pub use outside::{Library, LibraryItem, ModuleId};
 
 use crate::syntax::Diagnostic;
 use crate::syntax::ast::{Ast, ExprId, PatternId};
-use crate::tree::Library;
 
 /// What a name, or a `module.item`, stands for.
 #[derive(Clone, Copy, Debug)]
@@ -79,7 +80,7 @@ pub fn check(unit: &Unit, decls: &mut Declarations, errors: &mut Vec<Diagnostic>
     let found = resolve::resolve(unit, decls, errors);
     coverage::check(unit.ast, &found, decls, errors);
     // A statement that could not be parsed may have consumed any variable that it names.
-    if unit.ast.doubtful.is_empty() {
+    if !unit.ast.has_gaps {
         linear::check(unit, &found, decls, errors);
     }
     found

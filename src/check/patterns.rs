@@ -344,7 +344,12 @@ impl Resolver<'_> {
         let Some(name) = name else { return true };
         let ident = self.ast.ident(name);
         let text = &self.ast[ident.name];
-        if self.forbid_type_name(id, |name| format!("`_: {name}`")) || role != Role::Arm {
+        // A name that is a mistake is taken to compare, so that no second error follows from it.
+        if self.forbid_type_name(id, |name| format!("`_: {name}`")) {
+            self.found.const_patterns.insert(id);
+            return false;
+        }
+        if role != Role::Arm {
             return false;
         }
         let target = self.peek(text);
@@ -359,6 +364,7 @@ impl Resolver<'_> {
             let message =
                 format!("this would match anything and name it `{text}`, not test for the variant");
             self.error(ident.span, message, format!("write `{owner}.{text}`"));
+            self.found.const_patterns.insert(id);
             return false;
         }
         !self.is_doubtful(ident)

@@ -26,6 +26,8 @@ pub(super) struct Resolver<'a> {
     pub below: HashMap<Rc<str>, DeclId>,
     /// What each module-level `var` and `const` declares.
     predeclared: HashMap<PatternId, Vec<DeclId>>,
+    /// Where the latest module-level `var` or `const` ends.
+    pub initialiser_end: Pos,
     pub scope: u32,
     pub scope_count: u32,
     /// How many functions are open.
@@ -73,6 +75,7 @@ pub(super) fn resolve(
         visible_order: Vec::new(),
         below: HashMap::new(),
         predeclared: HashMap::new(),
+        initialiser_end: Pos(0),
         scope: 0,
         scope_count: 0,
         depth: 0,
@@ -222,6 +225,9 @@ impl<'a> Resolver<'a> {
         match statement {
             Stmt::Expr(id) => self.expr(*id),
             Stmt::Var(var) => {
+                if self.scope == 0 {
+                    self.initialiser_end = var.span.end;
+                }
                 self.expr(var.value);
                 let declared = self.predeclared.remove(&var.pattern);
                 let declared = declared.unwrap_or_else(|| self.declare_variables(var));

@@ -3,10 +3,9 @@
 use std::rc::Rc;
 
 use super::resolve::Resolver;
-use super::{DeclId, DeclKind, Reference, Target};
+use super::{DeclId, DeclKind, LibraryItem, Reference, Target};
 use crate::syntax::ast::{ExprId, Ident};
 use crate::syntax::{Span, closest, foreign_word};
-use crate::tree::LibraryItem;
 
 /// Each suggestion looks at every name in scope, so only this many errors get one.
 const MOST_SUGGESTIONS: usize = 20;
@@ -141,10 +140,21 @@ impl Resolver<'_> {
 
     pub(super) fn lookup(&self, name: &str) -> Option<Binding> {
         let above = self.visible.get(name).and_then(|all| all.last());
-        let below = || self.below.get(name).filter(|_| self.depth > 0);
-        match above.or_else(below).or_else(|| self.decls.shared.get(name)) {
+        if let Some(&id) = above {
+            return Some(Binding::Decl(id));
+        }
+        let below = self.below.get(name).filter(|_| self.depth > 0).copied();
+        let outside = || match self.decls.shared.get(name) {
             Some(&id) => Some(Binding::Decl(id)),
             None => self.unit.library.global(name).map(Binding::Builtin),
+        };
+        match below {
+            // In `var max = rows.map(|row| max(row))` the lambda means the built-in.
+            Some(id) if self.decls[id].ready_at == self.initialiser_end => {
+                outside().or(Some(Binding::Decl(id)))
+            }
+            Some(id) => Some(Binding::Decl(id)),
+            None => outside(),
         }
     }
 

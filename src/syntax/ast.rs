@@ -30,7 +30,9 @@ pub struct Ast {
     pub imports: Vec<Import>,
     /// Where each assignment statement starts, in source order.
     pub assignments: Vec<Pos>,
-    /// The names in statements that could not be parsed, which may have declared them.
+    /// Statements that could not be parsed have been left out.
+    pub has_gaps: bool,
+    /// The names that those may have declared.
     pub doubtful: HashSet<Name>,
 }
 

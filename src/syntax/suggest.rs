@@ -7,12 +7,8 @@ const LONGEST_NAME: usize = 64;
 /// first in alphabetical order wins, so the result does not depend on the order of `candidates`.
 pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let wanted = folded(name)?;
-    // One edit turns any very short name into an unrelated one.
-    let allowed = if wanted.len() < 3 {
-        0
-    } else {
-        (wanted.len() + 1) / 3
-    };
+    // None for very short names, which one edit turns into unrelated ones.
+    let allowed = wanted.len() / 3;
     candidates
         .into_iter()
         .filter(|&candidate| candidate != name)

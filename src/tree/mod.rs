@@ -20,6 +20,7 @@ mod stmt;
 mod tests;
 mod verify;
 
+pub use crate::check::{Library, LibraryItem, ModuleId};
 pub use expr::{BinaryOp, Constant, Expr, ExprKind, Test, UnaryOp};
 pub use lower::{Compiler, Input, Loader};
 pub use profile::Profile;
@@ -55,26 +56,9 @@ ids! {
     FunctionId,
     ClassId,
     EnumId,
-    ModuleId,
     GlobalId,
     /// An interned name or string literal: equal texts have equal symbols.
     Symbol,
-    /// A built-in function, type, constant or `std` module, as numbered by the [`Library`].
-    LibraryItem,
-}
-
-/// What the front end needs to know of the built-ins.
-pub trait Library {
-    /// The built-in that is in scope everywhere under this name.
-    fn global(&self, name: &str) -> Option<LibraryItem>;
-    /// Every name that [`Library::global`] knows, for suggestions.
-    fn global_names(&self) -> Vec<&'static str>;
-    /// The module `std::name` as a value, and its items.
-    fn module(&self, name: &str) -> Option<(LibraryItem, Vec<(&'static str, LibraryItem)>)>;
-    /// Every name that [`Library::module`] knows.
-    fn module_names(&self) -> Vec<&'static str>;
-    /// Whether the item is a type value, such as `Int` or `ValueError`.
-    fn is_type(&self, item: LibraryItem) -> bool;
 }
 
 /// Every script and module that an engine has compiled. It only grows, and each id indexes the

@@ -211,8 +211,15 @@ impl Parser<'_> {
                     "write `catch error { … }`, `catch error: ValueError { … }` or `catch _ { … }`";
                 return self.unexpected_with("a pattern after `catch`", Some(help));
             }
+            let pattern = self.pattern()?;
+            if self.at_keyword(Keyword::If) {
+                return self.unexpected_with(
+                    "`{`",
+                    Some("a `catch` takes no guard: test inside it, and `raise` the error again"),
+                );
+            }
             catches.push(Arm {
-                pattern: self.pattern()?,
+                pattern,
                 guard: None,
                 body: self.block()?,
             });
@@ -270,9 +277,14 @@ impl Parser<'_> {
 
     fn borrow(&mut self) -> Parse<ExprKind> {
         // In `borrow mut as r`, `mut` is the variable.
-        let is_mut = self.word(0) == Some("mut") && self.word(3).is_some();
+        let is_mut = self.word(0) == Some("mut") && self.word(2) == Some("as");
         self.at += usize::from(is_mut);
-        let owner = self.ident("the variable to lend")?;
+        let expected = "the variable to lend";
+        let owner = if self.at_keyword(Keyword::SelfValue) {
+            self.member_name(expected)?
+        } else {
+            self.ident(expected)?
+        };
         let owner = self.add_name(owner);
         if self.word(0) != Some("as") {
             return self.unexpected_with("`as`", Some("write `borrow variable as name { … }`"));

@@ -173,11 +173,32 @@ impl Parser<'_> {
                 break;
             }
         }
+        self.ast.has_gaps = true;
+        if !self.may_declare(start) {
+            return;
+        }
         for token in &self.lexed.tokens[start..self.at] {
             if let TokenKind::Name(name) = token.kind {
                 self.ast.doubtful.insert(name);
             }
         }
+    }
+
+    /// Whether the tokens from `start` on could have been meant as a declaration, in any language.
+    fn may_declare(&self, start: usize) -> bool {
+        let is_plain_use = matches!(
+            self.token_at(start + 1).kind,
+            TokenKind::OpenParen
+                | TokenKind::OpenBracket
+                | TokenKind::Dot
+                | TokenKind::Op(_)
+                | TokenKind::OpAssign(_)
+        );
+        let (first, tokens) = (self.token_at(start), &self.lexed.tokens[start..self.at]);
+        !is_plain_use
+            || !matches!(first.kind, TokenKind::Name(_))
+            || self.source(first.span) == "let"
+            || tokens.iter().any(|token| token.kind.starts_declaration())
     }
 
     fn may_start_statement(&self) -> bool {

@@ -137,7 +137,14 @@ impl Parser<'_> {
         if !may_start {
             return self.unexpected("`;`");
         }
-        let help = self.advice().unwrap_or("add a `;` to end the statement");
+        // `switch (x) {` and `function (x) {` read as calls so far.
+        let foreign = foreign_word(first_word).filter(|_| {
+            self.peek() == TokenKind::OpenBrace
+                && matches!(first_word, "switch" | "function" | "foreach")
+        });
+        let help = foreign
+            .or(self.advice())
+            .unwrap_or("add a `;` to end the statement");
         let missing = self.fail(self.previous().span, "expected `;` after this", help);
         // At the end of a line, nothing else is likely to be wrong.
         if self.starts_line(self.at) {

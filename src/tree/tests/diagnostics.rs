@@ -160,6 +160,7 @@ fn names_and_jumps() {
             "'outer: loop { break 'outre; }",
             "enum Light { Green } match 1 { Light.Gren { } }",
             "enum Light { Green } print(Green);",
+            "enum Light { Green, Red, Off } match 1 { Light.Off | Red { } Green { } }",
             "use std::mth;",
             "use std::math::sine;",
             "use std::math; math.sin = 1; print(math.cosine);",

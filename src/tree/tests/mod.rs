@@ -6,6 +6,7 @@ mod limits;
 mod lowering;
 mod robustness;
 mod shared_scope;
+mod verifier;
 
 use std::io;
 use std::path::Path;

@@ -12,7 +12,7 @@ mod token;
 pub use decode::{DecodeError, decode};
 pub use hints::foreign_word;
 pub use parser::{is_incomplete, parse};
-pub use source::{Diagnostic, Location, Pos, SourceFile, SourceMap, Span};
+pub use source::{Diagnostic, Location, Pos, SourceMap, Span};
 pub use suggest::closest;
 
 /// How deep brackets may nest, and how deep the constructs that nest without brackets may.

@@ -3,7 +3,7 @@
 //! Consumptions are kept as a trail that can be wound back, so a branch costs only what it
 //! consumes, however many variables are followed.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use crate::check::{DeclId, Declarations};
 use crate::syntax::ast::Name;
@@ -51,6 +51,8 @@ pub(super) struct Paths<'a> {
     /// Each followed variable's place in that order.
     places: HashMap<DeclId, usize>,
     consumed: HashSet<DeclId>,
+    /// The places of the variables that the current path has yet to consume.
+    owed: BTreeSet<usize>,
     /// The consumptions of the current path.
     trail: Path,
     /// The consumptions of every path so far.
@@ -69,6 +71,7 @@ impl<'a> Paths<'a> {
             in_scope: Vec::new(),
             places: HashMap::new(),
             consumed: HashSet::new(),
+            owed: BTreeSet::new(),
             trail: Vec::new(),
             history: Vec::new(),
             is_reachable: true,
@@ -92,6 +95,7 @@ impl<'a> Paths<'a> {
         // The sides of a `|` bind one variable.
         if !self.follows(id) {
             self.places.insert(id, self.in_scope.len());
+            self.owed.insert(self.in_scope.len());
             self.in_scope.push(id);
         }
     }
@@ -139,11 +143,14 @@ impl<'a> Paths<'a> {
         }
     }
 
+    /// Its place, while it is in scope.
+    fn place(&self, id: DeclId) -> Option<usize> {
+        Some(self.places[&id]).filter(|&place| self.in_scope.get(place) == Some(&id))
+    }
+
     fn declared_before(&self, mark: Mark, consumptions: &[(DeclId, Span)]) -> Path {
-        let is_older = |&(id, _): &(DeclId, Span)| {
-            let place = self.places[&id];
-            place < mark.in_scope && self.in_scope.get(place) == Some(&id)
-        };
+        let is_older =
+            |&(id, _): &(DeclId, Span)| self.place(id).is_some_and(|place| place < mark.in_scope);
         consumptions.iter().copied().filter(is_older).collect()
     }
 
@@ -160,8 +167,9 @@ impl<'a> Paths<'a> {
     /// Winds the current path back, and gives what that takes off it.
     pub fn back_to(&mut self, mark: Mark) -> Option<Path> {
         let path = self.path_since(mark);
-        for (id, _) in self.trail.drain(mark.trail..) {
+        for (id, _) in self.trail.split_off(mark.trail) {
             self.consumed.remove(&id);
+            self.owed.extend(self.place(id));
         }
         self.is_reachable = mark.is_reachable;
         path
@@ -169,8 +177,14 @@ impl<'a> Paths<'a> {
 
     /// Adds consumptions to the current path.
     pub fn resume(&mut self, path: &[(DeclId, Span)]) {
-        self.trail
-            .extend(path.iter().filter(|(id, _)| self.consumed.insert(*id)));
+        for &(id, span) in path {
+            if self.consumed.insert(id) {
+                self.trail.push((id, span));
+                self.place(id)
+                    .iter()
+                    .for_each(|place| _ = self.owed.remove(place));
+            }
+        }
     }
 
     /// Goes on from the ends of paths that parted at `fork`, which must agree.
@@ -200,27 +214,30 @@ impl<'a> Paths<'a> {
     }
 
     fn require_consumed_since(&mut self, mark: Mark) {
-        for place in mark.in_scope..self.in_scope.len() {
+        if !self.is_reachable {
+            return;
+        }
+        // Each is reported now, so no later path need look at it again.
+        for place in self.owed.split_off(&mark.in_scope) {
             let id = self.in_scope[place];
-            if self.is_reachable && !self.consumed.contains(&id) {
-                let decl = &self.decls[id];
-                let help = "on every way out of its scope, pass it on, return it, take it apart, or give it to `with`";
-                self.reject(
-                    id,
-                    decl.span,
-                    format!(
-                        "the linear value `{}` can leave its scope without being consumed",
-                        decl.name
-                    ),
-                    help,
-                );
-            }
+            let decl = &self.decls[id];
+            let help = "on every way out of its scope, pass it on, return it, take it apart, or give it to `with`";
+            self.reject(
+                id,
+                decl.span,
+                format!(
+                    "the linear value `{}` can leave its scope without being consumed",
+                    decl.name
+                ),
+                help,
+            );
         }
     }
 
     pub fn end_scope(&mut self, mark: Mark) {
         self.require_consumed_since(mark);
         self.in_scope.truncate(mark.in_scope);
+        self.owed.split_off(&mark.in_scope);
     }
 
     pub fn open(&mut self, destination: Destination) -> Mark {
@@ -271,11 +288,22 @@ impl<'a> Paths<'a> {
             (Destination::Block(own), Jump::Break(label)) => label == Some(own),
             _ => false,
         };
-        if let Some(index) = self.open.iter().rposition(stops_it)
-            && let Some(path) = self.path_since(self.open[index].mark)
+        if let Some(index) = self
+            .open
+            .iter()
+            .rposition(stops_it)
+            .filter(|_| self.is_reachable)
         {
-            self.require_consumed_since(self.open[index].mark);
-            match (self.open[index].destination, jump) {
+            let Open {
+                destination, mark, ..
+            } = self.open[index];
+            self.require_consumed_since(mark);
+            let goes_on = destination != Destination::Function;
+            let path = goes_on
+                .then(|| self.path_since(mark))
+                .flatten()
+                .unwrap_or_default();
+            match (destination, jump) {
                 (Destination::Loop(_), Jump::Continue(_)) => {
                     for (id, span) in path {
                         let message = format!(

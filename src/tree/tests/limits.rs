@@ -31,7 +31,7 @@ const NESTINGS: &[[&str; 5]] = &[
     ["", "len.map(|x| ", "x", ")", ""],
     ["var ", "[", "x", "]", " = 1;"],
     ["var x; ", "[", "x", "]", " = 1;"],
-    ["linear class K { } var k = K(); ", "{", "[k]", "}", ""],
+    ["linear class K { } var k = K(); ", "{", "k", "}", ""],
 ];
 
 fn nested([first, open, inner, close, last]: [&str; 5], depth: usize) -> String {

@@ -84,10 +84,15 @@ impl ErrorObject {
 
 /// One line of a call stack.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct StackFrame {
+    /// Such as `area`, `Point.norm`, `<lambda>` or `<top level>`.
     pub function: String,
+    /// The name of the script.
     pub file: String,
+    /// Counted from 1.
     pub line: u32,
+    /// Counted from 1, in code points.
     pub column: u32,
 }
 

@@ -238,6 +238,12 @@ impl Vm {
         Type::foreign(self.foreign_types.len() - 1)
     }
 
+    /// The members of a type that [`Vm::add_type`] made. Compiled code may have relied on the old.
+    pub fn edit_type(&mut self, kind: Type) -> &mut ForeignType {
+        self.invalidate_compiled_code();
+        &mut self.foreign_types[kind.foreign_index().expect("the type is a foreign one")]
+    }
+
     pub fn add_host_function(&mut self, function: HostFunction) -> Value {
         self.host_functions.push(Rc::new(function));
         Value::numbered(Tag::Host, self.host_functions.len() - 1)

@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 use super::builder::Builder;
 use super::variable::Stored;
 use super::{Lowerer, OpenFunction};
-use crate::check::{self, DeclId, DeclKind, Declarations, Origin, Unit, normalise};
+use crate::check::{self, DeclId, DeclKind, Declarations, Origin, Target, Unit, normalise};
 use crate::syntax::ast::Ast;
 use crate::syntax::{self, Diagnostic, Pos, SourceMap, Span, with_stack};
-use crate::tree::{Global, GlobalId, Library, ModuleId, Program, Slot};
+use crate::tree::{Constant, FieldType, Global, GlobalId, Library, ModuleId, Program, Slot};
 
 /// More errors than this in one run help nobody.
 const MOST_ERRORS: usize = 100;
@@ -46,6 +46,9 @@ pub struct Compiler {
     stored: Vec<Stored>,
     /// By absolute path.
     modules: HashMap<PathBuf, ModuleId>,
+    /// The shared variables that the last script hid by declaring their names again, and that no
+    /// function names.
+    pub hidden: Vec<GlobalId>,
 }
 
 impl Compiler {
@@ -91,9 +94,7 @@ impl Compiler {
                     .filter_map(|(path, module)| Some((path, module?))),
             );
             if input.shares_globals {
-                for id in outermost {
-                    self.decls.shared.insert(self.decls[id].name.clone(), id);
-                }
+                self.share(outermost);
             }
             return Ok(module);
         }
@@ -110,6 +111,27 @@ impl Compiler {
         Err(errors)
     }
 
+    fn share(&mut self, outermost: Vec<DeclId>) {
+        self.hidden.clear();
+        for id in outermost {
+            if let Some(old) = self.decls.shared.insert(self.decls[id].name.clone(), id)
+                && let DeclKind::Var | DeclKind::Const = self.decls[old].kind
+                && !self.decls[old].is_captured
+            {
+                self.hidden.extend(self.stored[old.0 as usize].global);
+            }
+        }
+    }
+
+    /// Where the type that a shared variable is annotated with can be found.
+    pub fn shared_annotation(&self, name: &str) -> Option<FieldType> {
+        match self.decls[*self.decls.shared.get(name)?].annotation? {
+            Target::Library(item) => Some(FieldType::Constant(Constant::Library(item))),
+            Target::Decl(id) => self.stored[id.0 as usize].global.map(FieldType::Global),
+            Target::Module(_) | Target::StdModule(..) => None,
+        }
+    }
+
     /// The global behind a shared name, and whether it may be assigned.
     pub fn shared_global(&self, name: &str) -> Option<(GlobalId, bool)> {
         let id = *self.decls.shared.get(name)?;
@@ -124,13 +146,30 @@ impl Compiler {
         if let Some((global, true)) = self.shared_global(name) {
             return global;
         }
+        self.add_shared(name, DeclKind::Var)
+    }
+
+    /// Declares a function of the host. Over another function it keeps the global, as a `fn` does.
+    pub fn declare_shared_function(&mut self, name: &str) -> GlobalId {
+        let earlier = self.decls.shared.get(name);
+        let earlier = earlier.filter(|&&id| matches!(self.decls[id].kind, DeclKind::Function(_)));
+        let global = earlier.and_then(|id| self.stored[id.0 as usize].global);
+        global.unwrap_or_else(|| self.add_shared(name, DeclKind::Function(Box::default())))
+    }
+
+    /// Declares a `const` of the host.
+    pub fn declare_shared_constant(&mut self, name: &str) -> GlobalId {
+        self.add_shared(name, DeclKind::Const)
+    }
+
+    fn add_shared(&mut self, name: &str, kind: DeclKind) -> GlobalId {
         let global = GlobalId(self.program.globals.len() as u32);
         let symbol = self.program.intern(name);
         self.program.globals.push(Global {
             name: symbol,
-            is_constant: false,
+            is_constant: !matches!(kind, DeclKind::Var),
         });
-        let id = self.decls.add(name, DeclKind::Var, Span::default());
+        let id = self.decls.add(name, kind, Span::default());
         self.decls.shared.insert(name.into(), id);
         self.stored.push(Stored {
             global: Some(global),

@@ -1,0 +1,278 @@
+//! Time, memory and depth limits, each in every tier and on a thread with a small stack.
+
+mod tiers;
+
+use std::time::Duration;
+
+use hotleaf::{Context, Engine, ErrorKind, Function, Handle};
+use tiers::in_every_tier;
+
+#[track_caller]
+fn kind_of(engine: &mut Engine, source: &str) -> ErrorKind {
+    let error = engine.eval::<()>(source).expect_err(source);
+    assert_eq!(engine.eval::<i64>("(0..9).map(|n| [n]).len()").unwrap(), 9, "after {source}");
+    error.kind()
+}
+
+/// Each takes for ever.
+const ENDLESS: &[&str] = &[
+    "loop {}",
+    "var n = 0; while true { for i in 0..1000 { n ^= i; } }",
+    "fn f(n) { if n > 0 { f(n - 1); f(n - 1); } } f(99)",
+    "loop { try { loop {} } catch _ {} finally { continue; } }",
+    "max((0..1 << 62).op_iter())",
+    "any(0..1 << 62, is_unit)",
+    "class On { fn op_next() { 0 } } max(On())",
+    "fn twice(v, _) { [v, v] } reduce(0..99, twice, 0) == reduce(0..99, twice, 0)",
+];
+
+#[test]
+fn a_timeout_stops_anything_endless() {
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().timeout(Duration::from_millis(60)).build();
+        for source in ENDLESS {
+            let error = engine.eval::<()>(source).unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::Timeout, "{source}");
+        }
+        tier.assert_was_used(&engine);
+    });
+}
+
+#[test]
+fn an_interrupt_from_another_thread_stops_anything_endless() {
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().build();
+        let handle = engine.interrupt_handle();
+        engine.register_fn("interrupt_soon", move || {
+            let handle = handle.clone();
+            std::thread::spawn(move || {
+                std::thread::sleep(Duration::from_millis(10));
+                handle.interrupt();
+            });
+        });
+        for source in ENDLESS {
+            let source = format!("interrupt_soon(); {source}");
+            assert_eq!(kind_of(&mut engine, &source), ErrorKind::Interrupted, "{source}");
+        }
+        tier.assert_was_used(&engine);
+    });
+}
+
+#[test]
+fn a_stop_names_its_line_and_runs_no_more_script_code() {
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().build();
+        let handle = engine.interrupt_handle();
+        engine.register_fn("interrupt", move || handle.interrupt());
+        let source = "var log = []; class Resource { fn close() { log.append(1); } }
+            try { with Resource() {
+                for i in 0..1 << 62 { if i == 5000 { interrupt(); } }
+            } } catch _ { log.append(2); } finally { log.append(3); }";
+        let error = engine.eval::<()>(source).unwrap_err();
+        assert_eq!((error.kind(), error.line()), (ErrorKind::Interrupted, Some(3)));
+        assert!(engine.get::<Vec<i64>>("log").unwrap().is_empty());
+        tier.assert_was_used(&engine);
+    });
+}
+
+#[test]
+fn long_built_ins_look_for_a_stop_themselves() {
+    let setup = r#"use std::json::*; use std::collections::*; use std::random::Random;
+        var ints = list(0..50); var words = ints.map(str); var text = words.join(" ");
+        var table = dict(zip(words, ints)); var dice = Random(1);"#;
+    let calls = r#"sorted(words);words.sort();ints.sum();max(ints);ints.reverse();list(text);
+        words.join("");words.index("9");text.split();text.split(" ");text.lines();text.upper();
+        text.replace("1", "2");text.trim();text * 100;ints * 100;str(ints);stringify(table);
+        parse("[1]");Set(ints);Heap(ints);Deque(ints);dice.shuffle(ints);table.keys();dict(table)"#;
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().build();
+        let handle = engine.interrupt_handle();
+        engine.register_fn("interrupt", move || handle.interrupt());
+        engine.eval::<()>(setup).unwrap();
+        for call in calls.split(';') {
+            // No loop head or script call follows, so only the built-in can notice.
+            let source = format!("interrupt(); var result = {call};");
+            assert_eq!(kind_of(&mut engine, &source), ErrorKind::Interrupted, "{call}");
+        }
+    });
+}
+
+#[test]
+fn an_early_interrupt_waits_for_the_next_script() {
+    let mut engine = Engine::new();
+    let handle = engine.interrupt_handle();
+    handle.interrupt();
+    engine.set("xs", [1, 2]).unwrap();
+    assert_eq!(kind_of(&mut engine, "loop {}"), ErrorKind::Interrupted);
+    handle.interrupt();
+    handle.clear();
+    assert_eq!(engine.eval::<i64>("xs.sum()").unwrap(), 3);
+}
+
+#[test]
+fn a_host_function_can_notice_a_timeout() {
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().timeout(Duration::from_millis(20)).build();
+        engine.register_fn("wait", |context: &mut Context| while context.check_interrupt().is_ok() {});
+        assert_eq!(engine.eval::<()>("wait()").unwrap_err().kind(), ErrorKind::Timeout);
+    });
+}
+
+#[test]
+fn growth_of_any_kind_meets_the_memory_limit() {
+    let growing = [
+        "var xs = []; loop { try { xs.append(1); } catch _ {} }",
+        "var node = null; loop { node = [node]; }",
+        "var d = {}; for i in 0..1 << 62 { d[i] = i; }",
+        r#"var s = "x"; loop { s += s; }"#,
+        r#"var s = "xx"; loop { s = s.replace("x", s); }"#,
+        "var f = || 0; loop { var g = f; f = || g(); }",
+        "var q = Deque(); loop { q.push_back(0); }",
+        "var h = Heap(); loop { h.push(0); }",
+        "Set(0..1 << 62)",
+        "enumerate(0..1 << 62)",
+        r#"join(0..1 << 62, "")"#,
+        "str(reduce(0..99, |v, _| [v, v], 0))",
+        "stringify(reduce(0..99, |v, _| [v, v], 0))",
+    ];
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().max_memory(512 << 10).build();
+        engine.eval::<()>("use std::collections::*; use std::json::*;").unwrap();
+        for source in growing {
+            assert_eq!(kind_of(&mut engine, source), ErrorKind::Memory, "{source}");
+            assert_eq!(engine.eval::<i64>("([0] * 50_000).len()").unwrap(), 50_000, "after {source}");
+        }
+        tier.assert_was_used(&engine);
+    });
+}
+
+#[test]
+fn an_absurd_allocation_is_a_clean_stop() {
+    let absurd = [
+        "[0] * 10 ** 15",
+        "[0, 1] * 9223372036854775807",
+        r#""ab" * 10 ** 15"#,
+        "list(0..10 ** 15)",
+        "sorted(0..10 ** 18)",
+        r#""".pad_left(10 ** 15)"#,
+    ];
+    in_every_tier(|tier| {
+        for builder in [tier.builder(), tier.builder().max_memory(usize::MAX)] {
+            let mut engine = builder.build();
+            for source in absurd {
+                assert_eq!(kind_of(&mut engine, source), ErrorKind::Memory, "{source}");
+            }
+        }
+    });
+}
+
+#[test]
+fn garbage_does_not_count_against_the_limit() {
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().max_memory(1 << 20).build();
+        let cycles = "for _ in 0..5000 { var a = {big: [0] * 1000}; a.me = [a, || a]; }";
+        engine.eval::<()>(cycles).unwrap();
+        tier.assert_was_used(&engine);
+        for _ in 0..20 {
+            engine.eval::<()>("var data = [0] * 30_000;").unwrap();
+            engine.set("text", "x".repeat(200_000)).unwrap();
+        }
+        assert_eq!(engine.eval::<i64>("data.len() + text.len()").unwrap(), 230_000);
+    });
+}
+
+#[test]
+fn the_depth_limit_is_exact() {
+    in_every_tier(|tier| {
+        for (builder, limit) in [(tier.builder(), 10_000), (tier.builder().max_depth(30_000), 30_000)] {
+            let mut engine = builder.build();
+            engine.eval::<()>("fn depth(n) { if n == 1 { 1 } else { 1 + depth(n - 1) } }").unwrap();
+            assert_eq!(engine.call::<i64>("depth", (limit,)).unwrap(), limit);
+            let error = engine.call::<i64>("depth", (limit + 1,)).unwrap_err();
+            assert_eq!(error.kind(), ErrorKind::Recursion);
+            tier.assert_was_used(&engine);
+        }
+    });
+}
+
+#[test]
+fn runaway_recursion_by_any_route_is_an_error() {
+    let runaway = [
+        "fn f() { f() } f()",
+        "fn f(x) { sorted([1, 2], f) } f(0)",
+        "var each = map; fn f(x) { each([x], f) } f(0)",
+        "class A { fn op_add(b) { self + b } } A() + 1",
+        "class A { fn op_str() { str([self]) } } str(A())",
+        "class A { fn op_lt(b) { min(self, b) } } A() < A()",
+        "class A { fn op_iter() { list(self) } } list(A())",
+        "class A { var next = A(); } A()",
+        "fn f() { apply(f) } f()",
+        "fn f() { apply(f) } fn g() { try { f() } catch e { raise(e) } } g()",
+        "again()",
+    ];
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().build();
+        engine.register_fn("apply", |context: &mut Context, f: Function| context.call::<Handle>(&f, ()));
+        engine.register_fn("again", |context: &mut Context| context.call::<()>("again", ()));
+        for source in runaway {
+            assert_eq!(kind_of(&mut engine, source), ErrorKind::Recursion, "{source}");
+        }
+        tier.assert_was_used(&engine);
+    });
+}
+
+#[test]
+fn data_a_million_deep_is_collected_and_refused_politely() {
+    let setup = r#"use std::json::*; enum Link { To(next) }
+        var deep = 0; for _ in 0..500_000 { deep = [{k: deep}]; }
+        var key = 0; for _ in 0..100_000 { key = Link.To(key); }"#;
+    let refused = ["str(deep)", "deep == deep[0].k", "deep < deep[0].k", "stringify(deep)", "str(key)",
+        "({[key]: 1})", r#"parse("[" * 1_000_000 + "]" * 1_000_000)"#];
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().build();
+        engine.eval::<()>(setup).unwrap();
+        for source in refused {
+            assert_eq!(kind_of(&mut engine, source), ErrorKind::Recursion, "{source}");
+        }
+        tier.assert_was_used(&engine);
+    });
+}
+
+#[test]
+fn deeply_nested_source_is_a_static_error() {
+    let brackets = [("(", ")"), ("[", "]"), ("{ ", " }"), ("- ", ""), ("|| ", ""), ("\"${", "}\""), ("if true { ", " }")];
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().build();
+        for (open, close) in brackets {
+            let nested = |depth| format!("{}1{}", open.repeat(depth), close.repeat(depth));
+            engine.eval::<()>(&nested(900)).expect(open);
+            for depth in [1001, 100_000] {
+                assert_eq!(kind_of(&mut engine, &nested(depth)), ErrorKind::Static, "{open}");
+            }
+        }
+    });
+}
+
+#[test]
+fn flat_source_of_any_length_runs() {
+    let repeated = |count: usize, piece: fn(usize) -> String| (0..count).map(piece).collect::<String>();
+    let sum = format!("var one = 1; 0{}", " + one".repeat(100_000));
+    let branches = repeated(10_000, |n| format!("if n == {n} {{ {n} }} else "));
+    let branches = format!("fn pick(n) {{ {branches} {{ -1 }} }} pick(9999)");
+    let declarations = repeated(200_000, |n| format!("var v{n} = {n};")) + "v199999";
+    in_every_tier(|tier| {
+        for (source, value) in [(&sum, 100_000), (&branches, 9999), (&declarations, 199_999)] {
+            assert_eq!(tier.builder().build().eval::<i64>(source).unwrap(), value);
+        }
+    });
+}
+
+#[test]
+fn a_hot_loop_of_twenty_thousand_statements_runs() {
+    let body = "total += i;".repeat(20_000);
+    let source = format!("fn run() {{ var total = 0; for i in 0..300 {{ {body} }} total }} run()");
+    in_every_tier(|tier| {
+        let total = tier.builder().build().eval::<i64>(&source).unwrap();
+        assert_eq!(total, 20_000 * (0..300).sum::<i64>());
+    });
+}

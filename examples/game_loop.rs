@@ -31,7 +31,9 @@ fn main() -> hotleaf::Result<()> {
         .register_type::<Lander>("Lander")
         .getter("height", |lander| lander.height)
         .getter("speed", |lander| lander.speed)
-        .method("burn", |lander: &mut Lander, thrust: f64| lander.speed -= thrust);
+        .method("burn", |lander: &mut Lander, thrust: f64| {
+            lander.speed -= thrust
+        });
 
     let callbacks = Rc::new(RefCell::new(Vec::new()));
     let registry = Rc::clone(&callbacks);
@@ -40,10 +42,15 @@ fn main() -> hotleaf::Result<()> {
     engine.run::<()>(&pilot)?;
 
     let callbacks = callbacks.take();
-    let mut lander = Lander { height: 100.0, speed: 0.0 };
+    let mut lander = Lander {
+        height: 100.0,
+        speed: 0.0,
+    };
     while lander.height > 0.0 {
         for callback in &callbacks {
-            engine.lend(&mut lander, |engine, lent| engine.call::<()>(callback, (lent,)))?;
+            engine.lend(&mut lander, |engine, lent| {
+                engine.call::<()>(callback, (lent,))
+            })?;
         }
         lander.speed += GRAVITY * SECONDS_PER_FRAME;
         lander.height -= lander.speed * SECONDS_PER_FRAME;

@@ -10,7 +10,11 @@ use tiers::in_every_tier;
 #[track_caller]
 fn kind_of(engine: &mut Engine, source: &str) -> ErrorKind {
     let error = engine.eval::<()>(source).expect_err(source);
-    assert_eq!(engine.eval::<i64>("(0..9).map(|n| [n]).len()").unwrap(), 9, "after {source}");
+    assert_eq!(
+        engine.eval::<i64>("(0..9).map(|n| [n]).len()").unwrap(),
+        9,
+        "after {source}"
+    );
     error.kind()
 }
 
@@ -52,7 +56,11 @@ fn an_interrupt_from_another_thread_stops_anything_endless() {
         });
         for source in ENDLESS {
             let source = format!("interrupt_soon(); {source}");
-            assert_eq!(kind_of(&mut engine, &source), ErrorKind::Interrupted, "{source}");
+            assert_eq!(
+                kind_of(&mut engine, &source),
+                ErrorKind::Interrupted,
+                "{source}"
+            );
         }
         tier.assert_was_used(&engine);
     });
@@ -69,7 +77,10 @@ fn a_stop_names_its_line_and_runs_no_more_script_code() {
                 for i in 0..1 << 62 { if i == 5000 { interrupt(); } }
             } } catch _ { log.append(2); } finally { log.append(3); }";
         let error = engine.eval::<()>(source).unwrap_err();
-        assert_eq!((error.kind(), error.line()), (ErrorKind::Interrupted, Some(3)));
+        assert_eq!(
+            (error.kind(), error.line()),
+            (ErrorKind::Interrupted, Some(3))
+        );
         assert!(engine.get::<Vec<i64>>("log").unwrap().is_empty());
         tier.assert_was_used(&engine);
     });
@@ -92,7 +103,11 @@ fn long_built_ins_look_for_a_stop_themselves() {
         for call in calls.split(';') {
             // No loop head or script call follows, so only the built-in can notice.
             let source = format!("interrupt(); var result = {call};");
-            assert_eq!(kind_of(&mut engine, &source), ErrorKind::Interrupted, "{call}");
+            assert_eq!(
+                kind_of(&mut engine, &source),
+                ErrorKind::Interrupted,
+                "{call}"
+            );
         }
     });
 }
@@ -113,8 +128,14 @@ fn an_early_interrupt_waits_for_the_next_script() {
 fn a_host_function_can_notice_a_timeout() {
     in_every_tier(|tier| {
         let mut engine = tier.builder().timeout(Duration::from_millis(20)).build();
-        engine.register_fn("wait", |context: &mut Context| while context.check_interrupt().is_ok() {});
-        assert_eq!(engine.eval::<()>("wait()").unwrap_err().kind(), ErrorKind::Timeout);
+        engine.register_fn(
+            "wait",
+            |context: &mut Context| while context.check_interrupt().is_ok() {},
+        );
+        assert_eq!(
+            engine.eval::<()>("wait()").unwrap_err().kind(),
+            ErrorKind::Timeout
+        );
     });
 }
 
@@ -137,10 +158,16 @@ fn growth_of_any_kind_meets_the_memory_limit() {
     ];
     in_every_tier(|tier| {
         let mut engine = tier.builder().max_memory(512 << 10).build();
-        engine.eval::<()>("use std::collections::*; use std::json::*;").unwrap();
+        engine
+            .eval::<()>("use std::collections::*; use std::json::*;")
+            .unwrap();
         for source in growing {
             assert_eq!(kind_of(&mut engine, source), ErrorKind::Memory, "{source}");
-            assert_eq!(engine.eval::<i64>("([0] * 50_000).len()").unwrap(), 50_000, "after {source}");
+            assert_eq!(
+                engine.eval::<i64>("([0] * 50_000).len()").unwrap(),
+                50_000,
+                "after {source}"
+            );
         }
         tier.assert_was_used(&engine);
     });
@@ -177,16 +204,24 @@ fn garbage_does_not_count_against_the_limit() {
             engine.eval::<()>("var data = [0] * 30_000;").unwrap();
             engine.set("text", "x".repeat(200_000)).unwrap();
         }
-        assert_eq!(engine.eval::<i64>("data.len() + text.len()").unwrap(), 230_000);
+        assert_eq!(
+            engine.eval::<i64>("data.len() + text.len()").unwrap(),
+            230_000
+        );
     });
 }
 
 #[test]
 fn the_depth_limit_is_exact() {
     in_every_tier(|tier| {
-        for (builder, limit) in [(tier.builder(), 10_000), (tier.builder().max_depth(30_000), 30_000)] {
+        for (builder, limit) in [
+            (tier.builder(), 10_000),
+            (tier.builder().max_depth(30_000), 30_000),
+        ] {
             let mut engine = builder.build();
-            engine.eval::<()>("fn depth(n) { if n == 1 { 1 } else { 1 + depth(n - 1) } }").unwrap();
+            engine
+                .eval::<()>("fn depth(n) { if n == 1 { 1 } else { 1 + depth(n - 1) } }")
+                .unwrap();
             assert_eq!(engine.call::<i64>("depth", (limit,)).unwrap(), limit);
             let error = engine.call::<i64>("depth", (limit + 1,)).unwrap_err();
             assert_eq!(error.kind(), ErrorKind::Recursion);
@@ -212,10 +247,18 @@ fn runaway_recursion_by_any_route_is_an_error() {
     ];
     in_every_tier(|tier| {
         let mut engine = tier.builder().build();
-        engine.register_fn("apply", |context: &mut Context, f: Function| context.call::<Handle>(&f, ()));
-        engine.register_fn("again", |context: &mut Context| context.call::<()>("again", ()));
+        engine.register_fn("apply", |context: &mut Context, f: Function| {
+            context.call::<Handle>(&f, ())
+        });
+        engine.register_fn("again", |context: &mut Context| {
+            context.call::<()>("again", ())
+        });
         for source in runaway {
-            assert_eq!(kind_of(&mut engine, source), ErrorKind::Recursion, "{source}");
+            assert_eq!(
+                kind_of(&mut engine, source),
+                ErrorKind::Recursion,
+                "{source}"
+            );
         }
         tier.assert_was_used(&engine);
     });
@@ -226,13 +269,24 @@ fn data_a_million_deep_is_collected_and_refused_politely() {
     let setup = r#"use std::json::*; enum Link { To(next) }
         var deep = 0; for _ in 0..500_000 { deep = [{k: deep}]; }
         var key = 0; for _ in 0..100_000 { key = Link.To(key); }"#;
-    let refused = ["str(deep)", "deep == deep[0].k", "deep < deep[0].k", "stringify(deep)", "str(key)",
-        "({[key]: 1})", r#"parse("[" * 1_000_000 + "]" * 1_000_000)"#];
+    let refused = [
+        "str(deep)",
+        "deep == deep[0].k",
+        "deep < deep[0].k",
+        "stringify(deep)",
+        "str(key)",
+        "({[key]: 1})",
+        r#"parse("[" * 1_000_000 + "]" * 1_000_000)"#,
+    ];
     in_every_tier(|tier| {
         let mut engine = tier.builder().build();
         engine.eval::<()>(setup).unwrap();
         for source in refused {
-            assert_eq!(kind_of(&mut engine, source), ErrorKind::Recursion, "{source}");
+            assert_eq!(
+                kind_of(&mut engine, source),
+                ErrorKind::Recursion,
+                "{source}"
+            );
         }
         tier.assert_was_used(&engine);
     });
@@ -240,14 +294,26 @@ fn data_a_million_deep_is_collected_and_refused_politely() {
 
 #[test]
 fn deeply_nested_source_is_a_static_error() {
-    let brackets = [("(", ")"), ("[", "]"), ("{ ", " }"), ("- ", ""), ("|| ", ""), ("\"${", "}\""), ("if true { ", " }")];
+    let brackets = [
+        ("(", ")"),
+        ("[", "]"),
+        ("{ ", " }"),
+        ("- ", ""),
+        ("|| ", ""),
+        ("\"${", "}\""),
+        ("if true { ", " }"),
+    ];
     in_every_tier(|tier| {
         let mut engine = tier.builder().build();
         for (open, close) in brackets {
             let nested = |depth| format!("{}1{}", open.repeat(depth), close.repeat(depth));
             engine.eval::<()>(&nested(900)).expect(open);
             for depth in [1001, 100_000] {
-                assert_eq!(kind_of(&mut engine, &nested(depth)), ErrorKind::Static, "{open}");
+                assert_eq!(
+                    kind_of(&mut engine, &nested(depth)),
+                    ErrorKind::Static,
+                    "{open}"
+                );
             }
         }
     });
@@ -255,7 +321,8 @@ fn deeply_nested_source_is_a_static_error() {
 
 #[test]
 fn flat_source_of_any_length_runs() {
-    let repeated = |count: usize, piece: fn(usize) -> String| (0..count).map(piece).collect::<String>();
+    let repeated =
+        |count: usize, piece: fn(usize) -> String| (0..count).map(piece).collect::<String>();
     let sum = format!("var one = 1; 0{}", " + one".repeat(100_000));
     let branches = repeated(10_000, |n| format!("if n == {n} {{ {n} }} else "));
     let branches = format!("fn pick(n) {{ {branches} {{ -1 }} }} pick(9999)");

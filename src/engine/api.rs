@@ -114,7 +114,10 @@ impl Engine {
     /// Runs a script that this engine has compiled, and gives the value of its last expression.
     pub fn run<T: FromScript>(&mut self, script: &Script) -> Result<T> {
         if script.engine != self.shared.id {
-            return Err(Error::new(ErrorKind::Value, "this script belongs to another engine"));
+            return Err(Error::new(
+                ErrorKind::Value,
+                "this script belongs to another engine",
+            ));
         }
         self.run_module(script.module)
     }
@@ -207,8 +210,15 @@ impl Engine {
     /// ```
     pub fn register_type<T: HostType>(&mut self, name: &str) -> TypeBuilder<'_, T> {
         let vm = &mut self.machine.vm;
-        let add = || vm.add_type(ForeignType { name: name.to_owned().into(), ..ForeignType::default() });
-        let kind = *(self.shared.types.borrow_mut()).entry(TypeId::of::<T>()).or_insert_with(add);
+        let add = || {
+            vm.add_type(ForeignType {
+                name: name.to_owned().into(),
+                ..ForeignType::default()
+            })
+        };
+        let kind = *(self.shared.types.borrow_mut())
+            .entry(TypeId::of::<T>())
+            .or_insert_with(add);
         let global = vm.compiler.declare_shared_constant(name);
         self.define(global, kind.into());
         TypeBuilder::new(self, kind)
@@ -266,17 +276,28 @@ impl Engine {
 
 impl Engine {
     pub(super) fn of(machine: Machine, modules: Modules) -> Engine {
-        Engine { machine, shared: Rc::new(Shared::new()), modules, globals_of_scripts: 0 }
+        Engine {
+            machine,
+            shared: Rc::new(Shared::new()),
+            modules,
+            globals_of_scripts: 0,
+        }
     }
 
     fn add_file(&mut self, path: &Path) -> Result<ModuleId> {
         let name = path.to_string_lossy();
-        let unreadable = |error| Error::new(ErrorKind::Io, format!("cannot read `{name}`: {error}"));
+        let unreadable =
+            |error| Error::new(ErrorKind::Io, format!("cannot read `{name}`: {error}"));
         self.add_script(&name, Some(path), &std::fs::read(path).map_err(unreadable)?)
     }
 
     fn add_script(&mut self, name: &str, path: Option<&Path>, bytes: &[u8]) -> Result<ModuleId> {
-        let input = Input { name, path, bytes, shares_globals: true };
+        let input = Input {
+            name,
+            path,
+            bytes,
+            shares_globals: true,
+        };
         let vm = &mut self.machine.vm;
         (vm.compile(&input, self.modules.for_script(path)))
             .map_err(|errors| Error::of_diagnostics(vm.sources(), &errors))
@@ -284,7 +305,10 @@ impl Engine {
 
     fn keep(&mut self, module: ModuleId) -> Script {
         self.globals_of_scripts = self.machine.vm.program().globals.len();
-        Script { engine: self.shared.id, module }
+        Script {
+            engine: self.shared.id,
+            module,
+        }
     }
 
     /// Runs the script that was just added, then lets go of the variables that it has hidden.
@@ -303,7 +327,10 @@ impl Engine {
             let value = context.vm.run_script(module, None)?;
             context.pull(value)
         });
-        if result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Memory) {
+        if result
+            .as_ref()
+            .is_err_and(|error| error.kind() == ErrorKind::Memory)
+        {
             self.forget_variables(module);
         }
         result
@@ -358,7 +385,13 @@ impl Engine {
     }
 
     fn define_function(&mut self, name: &str, body: Box<Body>) -> &mut Self {
-        let function = self.add_function(Name { text: name.into(), receivers: 0 }, body);
+        let function = self.add_function(
+            Name {
+                text: name.into(),
+                receivers: 0,
+            },
+            body,
+        );
         let global = self.machine.vm.compiler.declare_shared_function(name);
         self.define(global, function);
         self

@@ -124,7 +124,11 @@ impl Context<'_> {
 impl<'a> Context<'a> {
     #[inline(always)]
     pub(super) fn new(vm: &'a mut Vm, shared: &'a Shared) -> Self {
-        Context { vm, shared, copied: 0 }
+        Context {
+            vm,
+            shared,
+            copied: 0,
+        }
     }
 
     #[inline]
@@ -185,7 +189,10 @@ impl<'a> Context<'a> {
     pub(super) fn stop_with(&mut self, stop: Stop, message: String) -> Raised {
         if !self.vm.is_stopping() {
             let raised = self.vm.stop(stop);
-            let fault = Fault { message, ..fault_of(self.vm, raised) };
+            let fault = Fault {
+                message,
+                ..fault_of(self.vm, raised)
+            };
             self.keep_stop(&fault);
         }
         Raised::in_flight()
@@ -270,7 +277,11 @@ impl<'a> Context<'a> {
     pub(super) fn assign_global(&mut self, name: &str, value: Value) -> runtime::Result<()> {
         let (global, is_assignable) = self.find_global(name)?;
         if !is_assignable {
-            raise!(self.vm, Type, "`{name}` is not a variable, so it cannot be set");
+            raise!(
+                self.vm,
+                Type,
+                "`{name}` is not a variable, so it cannot be set"
+            );
         }
         let annotation = match self.vm.compiler.shared_annotation(name) {
             Some(FieldType::Constant(kind)) => Some(self.vm.constant(kind)),

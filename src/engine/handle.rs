@@ -30,7 +30,10 @@ pub struct Handle {
 
 impl Handle {
     pub(super) fn new(context: &mut Context, value: Value) -> Handle {
-        Handle { engine: context.shared.id, value: context.vm.new_handle(value) }
+        Handle {
+            engine: context.shared.id,
+            value: context.vm.new_handle(value),
+        }
     }
 
     #[inline]

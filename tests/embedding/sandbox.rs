@@ -26,13 +26,18 @@ fn the_default_is_a_sandbox() {
     in_every_tier(|tier| {
         let mut engine = tier.builder().build();
         engine.set("folder", folder.to_str()).unwrap();
-        engine.eval::<()>(r#"use std::io::*; const FILE = folder + "/secret.rustleaf";"#).unwrap();
+        engine
+            .eval::<()>(r#"use std::io::*; const FILE = folder + "/secret.rustleaf";"#)
+            .unwrap();
         let attempts = r#"open(FILE);create(FILE);read_file(FILE);write_file(FILE, "");exists(FILE);
             remove_file(FILE);create_directory(folder);remove_directory(folder, true);read_line();input()"#;
         for attempt in attempts.split(';') {
             let error = error_of(&mut engine, attempt);
             assert_eq!(error.kind(), ErrorKind::Io);
-            assert!(error.message().ends_with("is not allowed in the sandbox"), "{error}");
+            assert!(
+                error.message().ends_with("is not allowed in the sandbox"),
+                "{error}"
+            );
         }
         let import = engine.eval_file::<i64>(folder.join("main.rustleaf"));
         assert_eq!(import.unwrap_err().kind(), ErrorKind::Static);
@@ -40,7 +45,12 @@ fn the_default_is_a_sandbox() {
         assert_eq!(engine.eval::<i64>("1 + 1").unwrap(), 2);
     });
     let mut engine = Engine::builder().allow_disk_modules(true).build();
-    assert_eq!(engine.eval_file::<i64>(folder.join("main.rustleaf")).unwrap(), 1);
+    assert_eq!(
+        engine
+            .eval_file::<i64>(folder.join("main.rustleaf"))
+            .unwrap(),
+        1
+    );
 }
 
 #[test]
@@ -58,9 +68,17 @@ fn modules_come_from_memory_for_any_script() {
     std::fs::write(&main, "use shapes::area::square; square(3)").unwrap();
     let mut engine = Engine::builder()
         .module("units", "pub const SCALE = 10;")
-        .module("shapes::area", "use super::units::SCALE; pub fn square(n) { n * n * SCALE }")
+        .module(
+            "shapes::area",
+            "use super::units::SCALE; pub fn square(n) { n * n * SCALE }",
+        )
         .build();
-    assert_eq!(engine.eval::<i64>("use shapes::area; area.square(2)").unwrap(), 40);
+    assert_eq!(
+        engine
+            .eval::<i64>("use shapes::area; area.square(2)")
+            .unwrap(),
+        40
+    );
     assert_eq!(engine.eval_file::<i64>(&main).unwrap(), 90);
     let missing = engine.compile_file(main.with_file_name("none"));
     assert_eq!(missing.unwrap_err().kind(), ErrorKind::Io);
@@ -74,7 +92,10 @@ struct Sink {
 
 impl Write for Sink {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.failure.map_or_else(|| self.text.borrow_mut().write(bytes), |kind| Err(kind.into()))
+        self.failure.map_or_else(
+            || self.text.borrow_mut().write(bytes),
+            |kind| Err(kind.into()),
+        )
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -87,19 +108,30 @@ fn output_goes_where_it_is_sent() {
     let (out, err) = (Sink::default(), Sink::default());
     let builder = Engine::builder().output(io::BufWriter::new(out.clone()));
     let mut engine = builder.error_output(err.clone()).build();
-    engine.eval::<()>(r#"use std::io::eprint; eprint("e"); print(1, "é");"#).unwrap();
+    engine
+        .eval::<()>(r#"use std::io::eprint; eprint("e"); print(1, "é");"#)
+        .unwrap();
     assert_eq!(*out.text.borrow(), "1 é\n".as_bytes());
     assert_eq!(*err.text.borrow(), b"e\n");
 }
 
 #[test]
 fn failed_output_is_never_silent() {
-    let failing = |kind| Sink { failure: Some(kind), ..Sink::default() };
+    let failing = |kind| Sink {
+        failure: Some(kind),
+        ..Sink::default()
+    };
     let outcome = |builder: hotleaf::Builder, source| error_of(&mut builder.build(), source).kind();
     let closed = Engine::builder().output(failing(io::ErrorKind::BrokenPipe));
-    assert_eq!(outcome(closed, "loop { try { print(1) } catch _ {} }"), ErrorKind::OutputClosed);
+    assert_eq!(
+        outcome(closed, "loop { try { print(1) } catch _ {} }"),
+        ErrorKind::OutputClosed
+    );
     let full = || failing(io::ErrorKind::StorageFull);
-    assert_eq!(outcome(Engine::builder().output(full()), "print(1)"), ErrorKind::Io);
+    assert_eq!(
+        outcome(Engine::builder().output(full()), "print(1)"),
+        ErrorKind::Io
+    );
     let buffered = Engine::builder().output(io::BufWriter::new(full()));
     assert_eq!(outcome(buffered, "print(1)"), ErrorKind::Io);
     let panicking = Engine::builder().on_print(|_| panic!("on purpose"));

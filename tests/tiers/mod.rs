@@ -23,7 +23,9 @@ pub fn in_every_tier(test: impl Fn(Tier) + Sync) {
     for mode in [JitMode::Off, JitMode::On, JitMode::Eager] {
         let thread = std::thread::Builder::new().name(format!("jit {mode:?}"));
         let outcome = std::thread::scope(|scope| {
-            let running = thread.stack_size(256 * 1024).spawn_scoped(scope, || test(Tier(mode)));
+            let running = thread
+                .stack_size(256 * 1024)
+                .spawn_scoped(scope, || test(Tier(mode)));
             running.unwrap().join()
         });
         assert!(outcome.is_ok(), "failed with the JIT {mode:?}");

@@ -39,7 +39,11 @@ pub(super) fn pull_each<I, T, C: FromIterator<T>>(
     items: impl Iterator<Item = I>,
     pull: impl Fn(&mut Context, I) -> Result<T>,
 ) -> Result<C> {
-    let charged = |item| context.charge(size_of::<T>()).and_then(|()| pull(context, item));
+    let charged = |item| {
+        context
+            .charge(size_of::<T>())
+            .and_then(|()| pull(context, item))
+    };
     items.map(charged).collect()
 }
 
@@ -56,7 +60,12 @@ fn pull_dict<K: Pull, V: Pull, C: FromIterator<(K, V)>>(
 fn list_of_len(context: &mut Context, value: Raw, len: usize) -> Result<Gc<List>> {
     match value.as_list() {
         Some(list) if list.len() == len => Ok(list),
-        Some(list) => raise!(context.vm, Value, "expected a list of length {len}, found one of length {}", list.len()),
+        Some(list) => raise!(
+            context.vm,
+            Value,
+            "expected a list of length {len}, found one of length {}",
+            list.len()
+        ),
         None => Err(mismatch(context, "a list", value)),
     }
 }

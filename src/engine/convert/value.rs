@@ -53,16 +53,31 @@ impl Value {
     }
 
     /// Copies a part of a value below which `levels` more may lie.
-    pub(super) fn copy_part(context: &mut Context, part: Raw, levels: usize, other: CopyOther) -> Result<Value> {
+    pub(super) fn copy_part(
+        context: &mut Context,
+        part: Raw,
+        levels: usize,
+        other: CopyOther,
+    ) -> Result<Value> {
         match levels.checked_sub(1) {
             Some(levels) => with_stack(|| Value::copy_within(context, part, levels, other)),
-            None => raise!(context.vm, Recursion, "data nested more than {MAX_NESTING} deep cannot be copied"),
+            None => raise!(
+                context.vm,
+                Recursion,
+                "data nested more than {MAX_NESTING} deep cannot be copied"
+            ),
         }
     }
 
-    fn copy_within(context: &mut Context, value: Raw, levels: usize, other: CopyOther) -> Result<Value> {
+    fn copy_within(
+        context: &mut Context,
+        value: Raw,
+        levels: usize,
+        other: CopyOther,
+    ) -> Result<Value> {
         let part = |context: &mut Context, part| Value::copy_part(context, part, levels, other);
-        let entry = |context: &mut Context, (key, value)| Ok((part(context, key)?, part(context, value)?));
+        let entry =
+            |context: &mut Context, (key, value)| Ok((part(context, key)?, part(context, value)?));
         Ok(match value.view() {
             View::Null => Value::Null,
             View::Unit => Value::Unit,

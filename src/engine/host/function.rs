@@ -64,12 +64,17 @@ impl Name {
     #[inline(always)]
     fn check_count(&self, context: &mut Context, is_optional: &[bool], given: usize) -> Result<()> {
         let last_required = is_optional.iter().rposition(|is_optional| !is_optional);
-        let (least, most) = (last_required.map_or(0, |index| index + 1), is_optional.len());
+        let (least, most) = (
+            last_required.map_or(0, |index| index + 1),
+            is_optional.len(),
+        );
         if (least..=most).contains(&given) {
             return Ok(());
         }
         let [least, most, given] = [least, most, given].map(|it| it.saturating_sub(self.receivers));
-        Err(context.vm.wrong_count(&self.text, least..=most, given, None))
+        Err(context
+            .vm
+            .wrong_count(&self.text, least..=most, given, None))
     }
 
     /// Says in the error in flight which argument it is about.

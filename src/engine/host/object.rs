@@ -31,8 +31,8 @@ impl<T> Place<T> {
             Place::Owned(data) => Some(data),
             // SAFETY: while the flag is up, `lend` holds the only other reference and does not use
             // it. A borrow lasts for one host function, which ends before the loan around it does.
-            Place::Lent(data, is_on_loan) => is_on_loan.get().then(|| unsafe { data.as_ref() }),
-            Place::Dropped => None,
+            Place::Lent(data, is_on_loan) if is_on_loan.get() => Some(unsafe { data.as_ref() }),
+            Place::Lent(..) | Place::Dropped => None,
         }
     }
 
@@ -41,8 +41,8 @@ impl<T> Place<T> {
         match self {
             Place::Owned(data) => Some(data),
             // SAFETY: as in `get`, and each loan makes just one place.
-            Place::Lent(data, is_on_loan) => is_on_loan.get().then(|| unsafe { data.as_mut() }),
-            Place::Dropped => None,
+            Place::Lent(data, is_on_loan) if is_on_loan.get() => Some(unsafe { data.as_mut() }),
+            Place::Lent(..) | Place::Dropped => None,
         }
     }
 }
@@ -66,7 +66,12 @@ impl<T> Drop for Object<T> {
 fn registered_type<T: HostType>(context: &mut Context) -> Result<Type> {
     match context.shared.types.borrow().get(&TypeId::of::<T>()) {
         Some(&kind) => Ok(kind),
-        None => raise!(context.vm, Type, "`{}` has not been given to `register_type`", type_name::<T>()),
+        None => raise!(
+            context.vm,
+            Type,
+            "`{}` has not been given to `register_type`",
+            type_name::<T>()
+        ),
     }
 }
 
@@ -79,7 +84,10 @@ fn new_object<T: HostType>(context: &mut Context, place: Place<T>) -> Result<Raw
 #[inline]
 fn object_in<'a, T: HostType>(context: &mut Context, value: &'a Raw) -> Result<&'a Object<T>> {
     let boxed = value.as_foreign();
-    match boxed.as_ref().and_then(|boxed| boxed.downcast::<Object<T>>()) {
+    match boxed
+        .as_ref()
+        .and_then(|boxed| boxed.downcast::<Object<T>>())
+    {
         // SAFETY: objects never move, and this one is rooted for as long as `value` is borrowed.
         Some(object) => Ok(unsafe { &*std::ptr::from_ref(object) }),
         None => Err(not_of_type::<T>(context, *value)),

@@ -19,13 +19,24 @@ pub struct TypeBuilder<'a, T> {
 
 impl<'a, T: HostType> TypeBuilder<'a, T> {
     pub(in crate::engine) fn new(engine: &'a mut Engine, kind: Type) -> Self {
-        TypeBuilder { engine, kind, host_type: PhantomData }
+        TypeBuilder {
+            engine,
+            kind,
+            host_type: PhantomData,
+        }
     }
 
     /// Sets what calling the type runs, as in `Point(1, 2)`.
     pub fn constructor<S>(&mut self, function: impl HostFn<S>) -> &mut Self {
-        let text = self.engine.machine.vm.name_of_type(self.kind.into()).to_owned();
-        let function = self.engine.add_function(Name { text, receivers: 0 }, function.into_body());
+        let text = self
+            .engine
+            .machine
+            .vm
+            .name_of_type(self.kind.into())
+            .to_owned();
+        let function = self
+            .engine
+            .add_function(Name { text, receivers: 0 }, function.into_body());
         self.members().constructor = Some(function);
         self
     }
@@ -42,7 +53,11 @@ impl<'a, T: HostType> TypeBuilder<'a, T> {
     }
 
     /// Adds a field that scripts can only read.
-    pub fn getter<V: IntoScript + 'static>(&mut self, name: &str, get: impl Fn(&T) -> V + 'static) -> &mut Self {
+    pub fn getter<V: IntoScript + 'static>(
+        &mut self,
+        name: &str,
+        get: impl Fn(&T) -> V + 'static,
+    ) -> &mut Self {
         let get = self.add_member_function(name, get);
         self.add_field(name, get, None)
     }
@@ -55,20 +70,30 @@ impl<'a, T: HostType> TypeBuilder<'a, T> {
         get: impl Fn(&T) -> V + 'static,
         set: impl Fn(&mut T, V) -> R + 'static,
     ) -> &mut Self {
-        let (get, set) = (self.add_member_function(name, get), self.add_member_function(name, set));
+        let (get, set) = (
+            self.add_member_function(name, get),
+            self.add_member_function(name, set),
+        );
         self.add_field(name, get, Some(set))
     }
 
     fn add_field(&mut self, name: &str, get: Raw, set: Option<Raw>) -> &mut Self {
         let fields = &mut self.members().fields;
         fields.retain(|field| field.name != name);
-        fields.push(HostField { name: name.into(), get, set });
+        fields.push(HostField {
+            name: name.into(),
+            get,
+            set,
+        });
         self
     }
 
     fn add_member_function<S>(&mut self, name: &str, function: impl IntoBody<S>) -> Raw {
         let owner = self.engine.machine.vm.name_of_type(self.kind.into());
-        let name = Name { text: format!("{owner}.{name}"), receivers: 1 };
+        let name = Name {
+            text: format!("{owner}.{name}"),
+            receivers: 1,
+        };
         self.engine.add_function(name, function.into_body())
     }
 

@@ -32,10 +32,15 @@ impl<'de> Deserializer<'de> for Reader {
                 SeqDeserializer::new(items.into_iter().map(Reader)).deserialize_any(visitor)
             }
             Value::Dict(entries) => {
-                let entries = entries.into_iter().map(|(key, value)| (Reader(key), Reader(value)));
+                let entries = entries
+                    .into_iter()
+                    .map(|(key, value)| (Reader(key), Reader(value)));
                 MapDeserializer::new(entries).deserialize_any(visitor)
             }
-            Value::Other(_) => Err(Misfit::invalid_type(Unexpected::Other("an object"), &visitor)),
+            Value::Other(_) => Err(Misfit::invalid_type(
+                Unexpected::Other("an object"),
+                &visitor,
+            )),
         }
     }
 
@@ -46,17 +51,29 @@ impl<'de> Deserializer<'de> for Reader {
         }
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Result<V::Value, Misfit> {
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        _: &str,
+        visitor: V,
+    ) -> Result<V::Value, Misfit> {
         visitor.visit_newtype_struct(self)
     }
 
-    fn deserialize_enum<V: Visitor<'de>>(self, _: &str, _: &[&str], visitor: V) -> Result<V::Value, Misfit> {
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        _: &str,
+        _: &[&str],
+        visitor: V,
+    ) -> Result<V::Value, Misfit> {
         match self.0 {
             Value::Dict(mut entries) if entries.len() == 1 => {
                 let (name, payload) = entries.remove(0);
                 visitor.visit_enum(Variant { name, payload })
             }
-            name @ Value::String(_) => visitor.visit_enum(Variant { name, payload: Value::Unit }),
+            name @ Value::String(_) => visitor.visit_enum(Variant {
+                name,
+                payload: Value::Unit,
+            }),
             other => Reader(other).deserialize_any(visitor),
         }
     }
@@ -96,7 +113,11 @@ impl<'de> VariantAccess<'de> for Reader {
         self.deserialize_any(visitor)
     }
 
-    fn struct_variant<V: Visitor<'de>>(self, fields: &[&str], visitor: V) -> Result<V::Value, Misfit> {
+    fn struct_variant<V: Visitor<'de>>(
+        self,
+        fields: &[&str],
+        visitor: V,
+    ) -> Result<V::Value, Misfit> {
         match self.0 {
             // The payload of a script's variant with one part is that part alone.
             only if fields.len() == 1 && !matches!(only, Value::Dict(_)) => {

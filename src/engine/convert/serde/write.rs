@@ -29,7 +29,10 @@ fn tagged(variant: Option<&str>, payload: Value) -> Written {
 }
 
 fn payload_of(variant: &'static str) -> Written<Compound> {
-    Ok(Compound { variant: Some(variant), ..Compound::default() })
+    Ok(Compound {
+        variant: Some(variant),
+        ..Compound::default()
+    })
 }
 
 macro_rules! integers {
@@ -106,7 +109,13 @@ impl Serializer for Writer {
         value.serialize(self)
     }
 
-    fn serialize_newtype_variant<T: Serialize + ?Sized>(self, _: &str, _: u32, variant: &str, value: &T) -> Written {
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(
+        self,
+        _: &str,
+        _: u32,
+        variant: &str,
+        value: &T,
+    ) -> Written {
         tagged(Some(variant), value.serialize(self)?)
     }
 
@@ -122,7 +131,13 @@ impl Serializer for Writer {
         Ok(Compound::default())
     }
 
-    fn serialize_tuple_variant(self, _: &str, _: u32, variant: &'static str, _: usize) -> Written<Compound> {
+    fn serialize_tuple_variant(
+        self,
+        _: &str,
+        _: u32,
+        variant: &'static str,
+        _: usize,
+    ) -> Written<Compound> {
         payload_of(variant)
     }
 
@@ -134,7 +149,13 @@ impl Serializer for Writer {
         Ok(Compound::default())
     }
 
-    fn serialize_struct_variant(self, _: &str, _: u32, variant: &'static str, _: usize) -> Written<Compound> {
+    fn serialize_struct_variant(
+        self,
+        _: &str,
+        _: u32,
+        variant: &'static str,
+        _: usize,
+    ) -> Written<Compound> {
         payload_of(variant)
     }
 }
@@ -187,7 +208,8 @@ impl ser::SerializeMap for Compound {
     type Error = Misfit;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Written<()> {
-        key.serialize(Writer).map(|key| self.entries.push((key, Value::Null)))
+        key.serialize(Writer)
+            .map(|key| self.entries.push((key, Value::Null)))
     }
 
     fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Written<()> {

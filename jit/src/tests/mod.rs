@@ -4,4 +4,9 @@ mod differential;
 mod evaluate;
 mod generate;
 mod harness;
+#[cfg(feature = "disassemble")]
+mod machine_code;
+mod optimisations;
+mod running;
+mod script;
 mod templates;

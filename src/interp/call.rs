@@ -113,6 +113,9 @@ impl Target for Method {
     fn place(&self, vm: &mut Vm, frame: Frame, out: Frame) -> Result<usize> {
         let receiver = self.receiver.eval(vm, frame)?;
         if let Some(method) = self.cache.method(vm, receiver) {
+            if let Some(list) = receiver.as_list().filter(|list| list.len() > 0) {
+                (self.cache.stmt.profile).note_element(0, list.storage() as u32);
+            }
             out.set(Slot(0), method);
             out.set(Slot(1), receiver);
             return Ok(2);

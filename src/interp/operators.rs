@@ -56,8 +56,7 @@ impl<const OP: usize, A: Eval, B: Eval> Eval for Binary<OP, A, B> {
             (View::Float(a), View::Float(b)) => arith::on_floats(op, a, b),
             (_, View::Null) if matches!(op, BinaryOp::Eq | BinaryOp::Ne) => {
                 let is_equal = left.tag() == Tag::Null;
-                let is_plain = left.tag() != Tag::Foreign && !vm.has_custom_equality();
-                is_plain.then(|| Value::bool(is_equal == (op == BinaryOp::Eq)))
+                (!vm.has_custom_equality()).then(|| Value::bool(is_equal == (op == BinaryOp::Eq)))
             }
             _ => None,
         };

@@ -210,6 +210,10 @@ impl Dict {
         Some((entry.key, entry.value))
     }
 
+    pub fn entry_address(&self, position: usize) -> usize {
+        self.entries.get().wrapping_add(position) as usize
+    }
+
     /// Replaces the value at a position, if there is one.
     #[inline(always)]
     pub fn set_at(&self, position: usize, value: Value) {

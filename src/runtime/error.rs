@@ -117,6 +117,9 @@ impl Vm {
 
     #[cold]
     pub(super) fn raise_new(&mut self, kind: ErrorKind, text: &str, help: Option<&str>) -> Raised {
+        if self.forbids_effects {
+            return Raised(());
+        }
         match self.new_str(text) {
             Ok(message) => {
                 let trace = self.stack.active_positions().collect();
@@ -163,6 +166,9 @@ impl Vm {
     }
 
     fn fail(&mut self, failure: Failure) -> Raised {
+        if self.forbids_effects {
+            return Raised(());
+        }
         self.failure_trace.clear();
         if !matches!(failure, Failure::Error(value) if value.tag() == Tag::Error) {
             self.failure_trace.extend(self.stack.active_positions());

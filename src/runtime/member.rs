@@ -2,8 +2,8 @@
 
 use super::native::natives;
 use super::{
-    ErrorKind, ErrorObject, ForeignType, Gc, MemberKind, Raised, Result, Tag, Value, View, Vm,
-    raise,
+    ErrorKind, ErrorObject, ForeignType, Gc, MemberKind, Raised, Result, Tag, Type, Value, View,
+    Vm, raise,
 };
 use crate::syntax::closest;
 use crate::tree::Symbol;
@@ -62,8 +62,15 @@ pub fn find_method(vm: &Vm, receiver: Value, name: Symbol) -> Option<Value> {
             MemberKind::Method(index, _) => Some(instance.class.members()[index].get()),
             _ => None,
         },
-        View::Foreign(_) => foreign_type(vm, receiver)?.method(vm.name(name)),
-        _ => (vm.catalog().method(receiver.tag(), vm.name(name))).map(Value::from),
+        _ => builtin_method(vm, receiver.shape(), name),
+    }
+}
+
+/// A built-in or host method of the values with this shape.
+pub fn builtin_method(vm: &Vm, shape: u32, name: Symbol) -> Option<Value> {
+    match Value::split_shape(shape) {
+        (Tag::Foreign, kind) => vm.foreign_types[Type(kind).foreign_index()?].method(vm.name(name)),
+        (tag, _) => vm.catalog().method(tag, vm.name(name)).map(Value::from),
     }
 }
 

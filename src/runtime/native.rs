@@ -234,6 +234,9 @@ impl Vm {
     }
 
     pub fn add_type(&mut self, kind: ForeignType) -> Type {
+        if kind.method("op_eq").or(kind.method("op_ne")).is_some() {
+            self.note_custom_equality();
+        }
         self.foreign_types.push(kind);
         Type::foreign(self.foreign_types.len() - 1)
     }

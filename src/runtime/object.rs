@@ -131,7 +131,12 @@ pub struct Variant {
 }
 
 impl Variant {
-    pub const LEN_OFFSET: usize = offset_of!(Variant, len);
+    /// The second word of a new value, as compiled code stores it: its length, and no hash yet.
+    pub fn word_after_header(len: usize) -> u64 {
+        let mut bytes = [0; 8];
+        bytes[..4].copy_from_slice(&(len as u32).to_ne_bytes());
+        u64::from_ne_bytes(bytes)
+    }
 
     #[inline(always)]
     pub fn id(&self) -> VariantId {

@@ -13,8 +13,10 @@ pub type Entry = fn(&mut Vm, &Routine, Frame) -> Result<Value>;
 pub struct Routine {
     /// The interpreter, until compiled code takes its place.
     pub entry: Cell<Entry>,
-    /// Where compiled callers go, or 0 while they must go through `entry`.
+    /// Where compiled callers go: its own code, or a stand-in that goes through `entry`.
     pub machine_code: Cell<usize>,
+    /// How often the interpreter has entered its present code.
+    pub compiled_calls: Cell<u64>,
     /// The count of positional arguments, `self` included, that need no binding: they are the
     /// parameters as they stand. No count is if there are parameters of other kinds.
     pub arity: usize,
@@ -62,6 +64,7 @@ impl Routine {
         Routine {
             entry: Cell::new(entry),
             machine_code: Cell::new(0),
+            compiled_calls: Cell::new(0),
             arity: if is_plain { parameters } else { usize::MAX },
             frame_size: function.slot_count as usize + outgoing.fold(1, usize::max),
             parameter_slots: 1 + parameters,

@@ -7,7 +7,7 @@
 
 use std::mem::{MaybeUninit, offset_of};
 
-use super::{ErrorKind, Raised, Result, Routine, Signals, Stop, Tracer, Value, Vm};
+use super::{Entry, ErrorKind, Raised, Result, Routine, Signals, Stop, Tracer, Value, Vm};
 use crate::syntax::Pos;
 use crate::tree::Slot;
 
@@ -45,6 +45,12 @@ impl Frame {
     #[inline(always)]
     pub fn after(self, slots: usize) -> Frame {
         Frame(self.0.wrapping_add(slots))
+    }
+
+    /// # Safety
+    /// `address` must be that of a frame which is still active.
+    pub unsafe fn from_address(address: usize) -> Frame {
+        Frame(address as *mut Value)
     }
 
     #[inline(always)]
@@ -184,6 +190,11 @@ impl Stack {
         (all.iter()).filter_map(|&position| u32::try_from(position).ok().map(Pos))
     }
 
+    /// Whether the running function may make this many nested calls.
+    pub fn allows_calls(&self, depth: usize) -> bool {
+        self.position.wrapping_add(depth) <= self.last_position
+    }
+
     /// Makes the slots up to `end` usable, unless they lie past the current segment.
     #[inline]
     pub fn grant(&mut self, end: Frame) -> bool {
@@ -240,24 +251,25 @@ impl Vm {
             || stack.position >= stack.last_position
             || self.signals.pending() != 0
         {
-            return self.enter_slowly(routine, frame);
+            return self.enter_slowly(routine, frame, routine.entry.get());
         }
-        self.run_frame(routine, frame)
+        self.run_frame(routine, frame, routine.entry.get())
     }
 
     #[inline(always)]
-    fn run_frame(&mut self, routine: &Routine, frame: Frame) -> Result<Value> {
+    fn run_frame(&mut self, routine: &Routine, frame: Frame, entry: Entry) -> Result<Value> {
         let (top, position) = (self.stack.top, self.stack.position);
         self.stack.top = frame.after(routine.frame_size);
         self.stack.position = position.wrapping_add(1);
-        let result = routine.entry.get()(self, routine, frame);
+        let result = entry(self, routine, frame);
         (self.stack.top, self.stack.position) = (top, position);
         result
     }
 
+    /// [`Vm::enter`] by a given entry, making whatever room the call needs.
     #[cold]
     #[inline(never)]
-    fn enter_slowly(&mut self, routine: &Routine, frame: Frame) -> Result<Value> {
+    pub fn enter_slowly(&mut self, routine: &Routine, frame: Frame, entry: Entry) -> Result<Value> {
         if self.stack.position >= self.stack.last_position {
             let limit = self.limits.max_depth;
             return Err(self.error_with_help(
@@ -269,11 +281,11 @@ impl Vm {
         self.safepoint()?;
         self.with_native_stack(|vm| {
             if vm.stack.grant(frame.after(routine.frame_size)) {
-                return vm.run_frame(routine, frame);
+                return vm.run_frame(routine, frame, entry);
             }
             vm.in_next_segment(routine.frame_size, |vm, moved| {
                 moved.fill(frame.values(routine.parameter_slots));
-                vm.run_frame(routine, moved)
+                vm.run_frame(routine, moved, entry)
             })
         })
     }

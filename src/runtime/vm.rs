@@ -62,6 +62,8 @@ pub trait Tier {
     ) -> Option<Resumption>;
     /// Offers a hot function, whose entry the tier may replace.
     fn hot_function(&self, vm: &mut Vm, routine: &Routine, frame: Frame);
+    /// The address that compiled code calls for a routine that has no code of its own.
+    fn stand_in(&self) -> usize;
     /// Drops all compiled code, because something that it took as constant has changed.
     fn invalidate(&self, vm: &mut Vm);
     /// Visits the objects that compiled code refers to.
@@ -84,6 +86,8 @@ pub struct Vm {
     pub stack: Stack,
     pub signals: Arc<Signals>,
     pub heap: Heap,
+    /// The payload of the value that a function has just handed to compiled code.
+    pub scratch: u64,
     pub tier: Option<Rc<dyn Tier>>,
     pub host: Box<dyn Host>,
     pub compiler: Compiler,
@@ -134,6 +138,7 @@ impl Vm {
             stack: Stack::new(),
             signals,
             heap,
+            scratch: 0,
             tier: None,
             host,
             compiler: Compiler::default(),
@@ -193,6 +198,7 @@ impl Vm {
         for index in self.routines.len()..program.functions.len() {
             let function = Rc::clone(&program.functions[index]);
             let routine = Routine::new(FunctionId(index as u32), function, self.interpret);
+            (routine.machine_code).set(self.tier.as_ref().map_or(0, |tier| tier.stand_in()));
             self.routines.push(Rc::new(routine));
         }
         for index in self.first_variants.len()..program.enums.len() {
@@ -232,9 +238,8 @@ impl Vm {
             );
         }
         let layout = ClassLayout::new(self.program(), id, literals);
-        if layout.defines_equality() && !self.has_custom_equality {
-            self.has_custom_equality = true;
-            self.invalidate_compiled_code();
+        if layout.defines_equality() {
+            self.note_custom_equality();
         }
         self.class_layouts.push(Rc::new(layout));
     }
@@ -245,7 +250,13 @@ impl Vm {
         }
     }
 
-    /// Whether any class of the program has `op_eq` or `op_ne`.
+    pub(super) fn note_custom_equality(&mut self) {
+        if !std::mem::replace(&mut self.has_custom_equality, true) {
+            self.invalidate_compiled_code();
+        }
+    }
+
+    /// Whether any class or host type has `op_eq` or `op_ne`.
     pub fn has_custom_equality(&self) -> bool {
         self.has_custom_equality
     }
@@ -313,6 +324,11 @@ impl Vm {
 
     pub fn sources(&self) -> &SourceMap {
         &self.compiler.sources
+    }
+
+    /// The one string of each ASCII character, by its code.
+    pub fn ascii_strings(&self) -> &[Gc<Str>] {
+        &self.ascii_strings
     }
 
     pub fn limits(&self) -> Limits {
@@ -447,9 +463,6 @@ impl Vm {
         self.forbids_effects = true;
         let result = body(self);
         self.forbids_effects = false;
-        if result.is_err() {
-            self.failure = None;
-        }
         result.ok()
     }
 

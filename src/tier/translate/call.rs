@@ -1,0 +1,470 @@
+//! Calls: inlined, direct to compiled code, or through the engine.
+
+use std::mem::offset_of;
+use std::rc::Rc;
+
+use hotleaf_jit::{Callee as IrCallee, Cond, Load, Type, Value as Ir, Width};
+
+use super::memory::{at, region};
+use super::value::{self, ANY, Val};
+use super::{Emit, Halt, Translator};
+use crate::runtime::{Closure, MemberKind, Operator, Routine, Tag, Value, View, Vm, arith, member};
+use crate::tier::exits::Resume;
+use crate::tier::liveness::MAX_TRACKED;
+use crate::tier::unit::{Gates, Kinds, status};
+use crate::tier::{ExitReason, helpers};
+use crate::tree::{
+    Arg, BinaryOp, Call, Callee, Expr, ExprKind, FunctionId, FunctionKind, ParamKind, Profile,
+    Slot, Stmt, StmtId, StmtKind, Symbol,
+};
+
+/// The limits of inlining, in statements: of one callee, and of all those of a unit.
+const MAX_CALLEE_SIZE: usize = 48;
+const MAX_INLINED_SIZE: usize = 400;
+/// A callee this small costs less inlined than called, so it is not held to the unit's limit.
+const TINY_CALLEE_SIZE: usize = 3;
+const MAX_INLINE_DEPTH: usize = 6;
+/// A recursive function is inlined into itself while the copies stay within this size.
+const MAX_RECURSIVE_SIZE: usize = 12;
+const MAX_ARGUMENTS: usize = 32;
+
+/// The evaluated arguments of a call.
+#[derive(Clone, Default)]
+pub struct Args {
+    pub positional: Vec<Val>,
+    pub keywords: Vec<(Symbol, Val)>,
+}
+
+impl Args {
+    pub fn of(positional: &[Val]) -> Args {
+        Args {
+            positional: positional.to_vec(),
+            keywords: Vec::new(),
+        }
+    }
+
+    fn after(&self, receiver: Val) -> Args {
+        let mut args = self.clone();
+        args.positional.insert(0, receiver);
+        args
+    }
+
+    /// The argument for each of these names, unless one is unknown, given twice or too many.
+    fn bind(&self, names: &[Option<Symbol>], positional_limit: usize) -> Emit<Vec<Option<Val>>> {
+        let mut bound: Vec<_> = self.positional.iter().copied().map(Some).collect();
+        if bound.len() > positional_limit {
+            return Err(Halt::Unsupported);
+        }
+        bound.resize(names.len(), None);
+        for &(keyword, val) in &self.keywords {
+            let index = names.iter().position(|&name| name == Some(keyword));
+            if bound[index.ok_or(Halt::Unsupported)?]
+                .replace(val)
+                .is_some()
+            {
+                return Err(Halt::Unsupported);
+            }
+        }
+        Ok(bound)
+    }
+}
+
+impl Translator<'_> {
+    pub(super) fn call(&mut self, stmt: &Stmt, call: &Call) -> Emit<()> {
+        let (Callee::Value(first)
+        | Callee::Method {
+            receiver: first, ..
+        }) = &call.callee;
+        let first = self.expr(first)?;
+        let mut args = Args::default();
+        for arg in &call.args {
+            match arg {
+                _ if call.args.len() > MAX_ARGUMENTS => return Err(Halt::Unsupported),
+                Arg::Positional(value) => args.positional.push(self.expr(value)?),
+                Arg::Keyword(name, value) => args.keywords.push((*name, self.expr(value)?)),
+                Arg::Spread(_) | Arg::SpreadKeywords(_) => return Err(Halt::Unsupported),
+            }
+        }
+        let Callee::Method { name, found, .. } = call.callee else {
+            return self.call_value(stmt, first, &args, Some(&stmt.profile));
+        };
+        if let Some(member) = self.constant_member(first, name) {
+            return self.call_value(stmt, member, &args, None);
+        }
+        let shapes = self.shapes(&stmt.profile, first)?;
+        if shapes.is_empty() {
+            return Err(Halt::Unsupported);
+        }
+        self.fork_by_shape(first, &shapes, ExitReason::Type, |this, receiver, shape| {
+            if let Some(method) = member::builtin_method(this.vm, shape, name) {
+                let method = this.constant(method);
+                return this.call_value(stmt, method, &args.after(receiver), None);
+            }
+            let layout = matches!(Value::split_shape(shape).0, Tag::Instance | Tag::Class)
+                .then(|| this.layout_of(shape));
+            let callee = match (
+                layout
+                    .as_ref()
+                    .and_then(|layout| Some((layout, layout.find(name)?))),
+                found,
+            ) {
+                (Some((_, MemberKind::Method(index, id))), _) if receiver.is(Tag::Instance) => {
+                    return this.call_method(stmt, (index, id), receiver, &args);
+                }
+                (Some((_, MemberKind::Static(index, id))), _) if receiver.is(Tag::Class) => {
+                    let closure = this.class_function(receiver, index);
+                    return this.call_function(stmt, id, closure, &args);
+                }
+                (_, Some(found)) => this.get_slot(found),
+                (Some((layout, MemberKind::Field(index))), _) if receiver.is(Tag::Instance) => {
+                    let address = this.field_address(layout, receiver.bits, index);
+                    this.load_dynamic(address, ANY, Load::new())
+                }
+                _ => return Err(Halt::Unsupported),
+            };
+            this.call_value(stmt, callee, &args, None)
+        })
+    }
+
+    pub(super) fn lookup(
+        &mut self,
+        profile: &Profile,
+        receiver: Slot,
+        name: Symbol,
+        found: Slot,
+    ) -> Emit<()> {
+        let receiver = self.get_slot(receiver);
+        if let Some(member) = self.constant_member(receiver, name) {
+            self.set_slot(found, member);
+            return Ok(());
+        }
+        let shapes = self.shapes(profile, receiver)?;
+        let has_method = |&shape: &u32| match Value::split_shape(shape).0 {
+            Tag::Instance => matches!(
+                self.layout_of(shape).find(name),
+                Some(MemberKind::Method(..))
+            ),
+            _ => member::builtin_method(self.vm, shape, name).is_some(),
+        };
+        if shapes.is_empty() || !shapes.iter().all(has_method) {
+            return Err(Halt::Unsupported);
+        }
+        let undefined = self.by_shape(receiver, &shapes, &mut |this, _, _| {
+            Ok(this.constant(Value::UNDEFINED))
+        })?;
+        self.set_slot(found, undefined);
+        Ok(())
+    }
+
+    /// Whether the root of this expression has only ever called instances' operator methods whose
+    /// result needs no check.
+    pub(super) fn calls_operator(&self, expr: &Expr) -> bool {
+        let profile = &expr.profile;
+        let has_method = |operator| {
+            profile
+                .shapes()
+                .all(|it| self.layout_of(it).operator(operator).is_some())
+        };
+        profile.operand(0) == Tag::Instance.bit()
+            && profile.storages() == 0
+            && !profile.has(Profile::MEGAMORPHIC)
+            && operator_of(expr).is_some_and(has_method)
+    }
+
+    pub(super) fn call_operator(&mut self, stmt: &Stmt, expr: &Expr) -> Emit<()> {
+        let (ExprKind::Binary(_, left, right) | ExprKind::Index(left, right)) = &expr.kind else {
+            return Err(Halt::Unsupported);
+        };
+        let (left, right) = (self.expr(left)?, self.expr(right)?);
+        let shapes = self.shapes(&expr.profile, left)?;
+        self.fork_by_shape(left, &shapes, ExitReason::Type, |this, left, shape| {
+            let operator = operator_of(expr).filter(|_| left.is(Tag::Instance));
+            let method = operator.and_then(|operator| this.layout_of(shape).operator(operator));
+            this.call_method(
+                stmt,
+                method.ok_or(Halt::Unsupported)?,
+                left,
+                &Args::of(&[right]),
+            )
+        })
+    }
+
+    pub(super) fn call_method(
+        &mut self,
+        stmt: &Stmt,
+        (member, id): (usize, FunctionId),
+        receiver: Val,
+        args: &Args,
+    ) -> Emit<()> {
+        let class = self.class_of(receiver);
+        let closure = self.class_function(class, member);
+        self.call_function(stmt, id, closure, &args.after(receiver))
+    }
+
+    /// Calls any value. `profile` is given if its shapes are those of the callee.
+    fn call_value(
+        &mut self,
+        stmt: &Stmt,
+        callee: Val,
+        args: &Args,
+        profile: Option<&Profile>,
+    ) -> Emit<()> {
+        match callee.constant.map(Value::view) {
+            Some(View::Native(native)) if args.keywords.is_empty() => {
+                return match self.call_native(&stmt.profile, native, &args.positional)? {
+                    Some(result) => self.finish_call(stmt, result),
+                    None => self.invoke(stmt, callee, args),
+                };
+            }
+            Some(View::Constructor(id))
+                if args.keywords.is_empty()
+                    && self.vm.variant(id).payload.len() == args.positional.len() =>
+            {
+                let variant = self.new_variant(id, &args.positional)?;
+                return self.finish_call(stmt, variant);
+            }
+            _ => {}
+        }
+        let shapes = match profile {
+            Some(profile) => self.shapes(profile, callee)?,
+            None => callee.shape.into_iter().collect(),
+        };
+        if shapes.is_empty() {
+            return self.call_unknown(stmt, callee, args);
+        }
+        self.fork_by_shape(callee, &shapes, ExitReason::Type, |this, callee, shape| {
+            match Value::split_shape(shape) {
+                (Tag::Closure, id) => this.call_function(stmt, FunctionId(id), callee, args),
+                (Tag::Class, _) => {
+                    let layout = this.layout_of(shape);
+                    let names: Vec<_> =
+                        layout.fields.iter().map(|field| Some(field.name)).collect();
+                    match this.new_instance(callee, &layout, &args.bind(&names, names.len())?) {
+                        Ok(instance) => this.finish_call(stmt, instance),
+                        Err(Halt::Unsupported) => this.invoke(stmt, callee, args),
+                        Err(Halt::Ended) => Err(Halt::Ended),
+                    }
+                }
+                (Tag::Instance, _) => match this.layout_of(shape).operator(Operator::Call) {
+                    Some(method) => this.call_method(stmt, method, callee, args),
+                    None => Err(Halt::Unsupported),
+                },
+                _ => this.invoke(stmt, callee, args),
+            }
+        })
+    }
+
+    /// Calls a closure's code directly if the arguments fit it, and anything else by the engine.
+    fn call_unknown(&mut self, stmt: &Stmt, callee: Val, args: &Args) -> Emit<()> {
+        if !args.keywords.is_empty() {
+            return Err(Halt::Unsupported);
+        }
+        let fits = self.test_kind(callee, Tag::Closure, |this, closure| {
+            let routine = this.load_fixed(Width::I64, closure.bits, Closure::ROUTINE_OFFSET);
+            let arity = this.load_fixed(Width::I64, routine, offset_of!(Routine, arity));
+            Ok(this.compare_with(Cond::Eq, arity, args.positional.len() as i64))
+        })?;
+        self.fork(fits.bits, hotleaf_jit::Odds::Percent(90), |this| {
+            let closure = this.assume_here(callee, Tag::Closure);
+            let routine = this.load_fixed(Width::I64, closure.bits, Closure::ROUTINE_OFFSET);
+            this.call_code(stmt, routine, Some(closure), &args.positional)
+        })?;
+        self.invoke(stmt, callee, args)
+    }
+
+    fn invoke(&mut self, stmt: &Stmt, callee: Val, args: &Args) -> Emit<()> {
+        if !args.keywords.is_empty() {
+            return Err(Halt::Unsupported);
+        }
+        let [frame, _] = self.spill(&args.after(callee).positional);
+        let count = self.ir.int(args.positional.len() as i64);
+        self.prepare_for_call(Resume::Raising);
+        self.calls += 1;
+        let tag = self.call_engine(helpers::invoke as *const (), &[frame, count], region::ALL);
+        let result = self.helper_result(tag, result_kinds(stmt));
+        self.finish_checked_call(stmt, result)
+    }
+
+    /// Calls a known script function.
+    fn call_function(
+        &mut self,
+        stmt: &Stmt,
+        id: FunctionId,
+        closure: Val,
+        args: &Args,
+    ) -> Emit<()> {
+        let routine = Rc::clone(self.vm.routine(id));
+        let parameters = self.bind_parameters(&routine, args)?;
+        if self.is_worth_inlining(&routine) {
+            self.inline(stmt, routine, closure, &parameters);
+            return Ok(());
+        }
+        let needs_closure = Gates::liveness(self.vm, &routine).is_live_before(StmtId(0), Slot(0));
+        let address = self.address_of(Rc::as_ptr(&routine));
+        self.call_code(stmt, address, needs_closure.then_some(closure), &parameters)
+    }
+
+    /// The value of each parameter, `self` included.
+    fn bind_parameters(&mut self, routine: &Routine, args: &Args) -> Emit<Vec<Val>> {
+        let function = &routine.function;
+        let receivers = usize::from(function.kind == FunctionKind::Method);
+        if function
+            .params
+            .iter()
+            .any(|param| param.kind != ParamKind::Positional)
+        {
+            return Err(Halt::Unsupported);
+        }
+        let names = function.params.iter().map(|param| param.name);
+        let names: Vec<_> = std::iter::repeat_n(None, receivers).chain(names).collect();
+        let bound = args.bind(&names, names.len())?.into_iter().enumerate();
+        let is_optional =
+            |index: usize| index >= receivers && function.params[index - receivers].has_default;
+        let undefined = self.constant(Value::UNDEFINED);
+        bound
+            .map(|(index, val)| {
+                val.or(is_optional(index).then_some(undefined))
+                    .ok_or(Halt::Unsupported)
+            })
+            .collect()
+    }
+
+    fn is_worth_inlining(&self, routine: &Routine) -> bool {
+        let size = routine.function.statements.len();
+        let copies = self
+            .activations
+            .iter()
+            .filter(|frame| frame.routine.id == routine.id)
+            .count();
+        let budget = if size <= TINY_CALLEE_SIZE {
+            4 * MAX_INLINED_SIZE
+        } else {
+            MAX_INLINED_SIZE
+        };
+        self.request.speculates
+            && routine.calls.count.get() > 0
+            && routine.function.slot_count as usize <= MAX_TRACKED
+            && self.activations.len() <= MAX_INLINE_DEPTH
+            && size <= MAX_CALLEE_SIZE
+            && self.inlined_statements + size <= budget
+            && copies * size <= MAX_RECURSIVE_SIZE
+    }
+
+    fn inline(&mut self, stmt: &Stmt, routine: Rc<Routine>, closure: Val, parameters: &[Val]) {
+        let size = routine.function.statements.len();
+        self.inlined_statements += size;
+        self.manifest.inlined.push(routine.id);
+        let (site, caller_slots) = (std::mem::take(&mut self.site), self.state.len());
+        let liveness = Rc::clone(Gates::liveness(self.vm, &routine));
+        self.push_activation(routine, liveness, 0..size);
+        for (index, &val) in [closure].iter().chain(parameters).enumerate() {
+            self.hold(Slot(index as u32), val, false);
+        }
+        self.run_activation();
+        self.site = site;
+        self.ir.set_origin(stmt.pos.0 + 1);
+        let Some(callee) = self.activations.pop() else {
+            return;
+        };
+        for (mut edge, result) in callee.returns {
+            edge.state.truncate(caller_slots);
+            self.resume_edge(edge);
+            let _ = self.finish_call(stmt, result);
+        }
+        for mut edge in callee.raises {
+            edge.state.truncate(caller_slots);
+            self.resume_edge(edge);
+            self.unwind();
+        }
+    }
+
+    /// Calls whatever code the routine has when the call is made.
+    fn call_code(
+        &mut self,
+        stmt: &Stmt,
+        routine: Ir,
+        closure: Option<Val>,
+        parameters: &[Val],
+    ) -> Emit<()> {
+        let start = self.outgoing();
+        self.manifest.frame_size = self.manifest.frame_size.max(start + 1 + parameters.len());
+        let slots = [closure]
+            .into_iter()
+            .chain(parameters.iter().copied().map(Some));
+        for (index, val) in slots.enumerate() {
+            val.inspect(|&val| self.store_value(self.frame_address(start + index), val));
+        }
+        self.prepare_for_call(Resume::Raising);
+        let position = self.activations.len() * size_of::<u64>();
+        let vm: *const Vm = self.vm;
+        let args = [
+            self.offset(self.frame, start * value::SIZE),
+            self.offset(self.position, position),
+            routine,
+            self.address_of(vm),
+        ];
+        let code = at(region::OUTSIDE, routine, offset_of!(Routine, machine_code));
+        let code = self.ir.load(Width::I64, code, Load::new().volatile());
+        (self.calls, self.allocations) = (self.calls + 1, self.allocations + 1);
+        let tag = self.call_address(IrCallee::Value(code), &args, Type::I64, region::ALL);
+        let bits = self.load_word(at(region::POSITIONS, self.position, position));
+        let result = self.dynamic(tag, bits, result_kinds(stmt));
+        self.finish_checked_call(stmt, result)
+    }
+
+    /// Goes on after a call that has returned a tag, or has raised.
+    fn finish_checked_call(&mut self, stmt: &Stmt, result: Val) -> Emit<()> {
+        let succeeded = self.compare_with(Cond::Ne, result.tag, status::RAISED);
+        self.unless_raised(succeeded);
+        self.finish_call(stmt, result)
+    }
+
+    /// Completes the statement with the result of its call. `exits::deliver` is its twin.
+    fn finish_call(&mut self, stmt: &Stmt, mut result: Val) -> Emit<()> {
+        let slot = match stmt.kind {
+            StmtKind::Call(Call { result: slot, .. }) | StmtKind::Set(slot, _) => slot,
+            StmtKind::Next { item, done, .. } => {
+                let is_done = self.is_kind(result, Tag::Unit.bit());
+                self.fork(is_done, hotleaf_jit::Odds::Percent(5), |this| {
+                    this.go_to(done);
+                    Ok(())
+                })?;
+                if result.likely != Tag::Unit.bit() {
+                    result.likely &= !Tag::Unit.bit();
+                }
+                item
+            }
+            _ => {
+                self.return_value(result);
+                return Ok(());
+            }
+        };
+        self.set_slot(slot, result);
+        self.expect_result(slot, stmt.next);
+        self.go_to(stmt.next);
+        Ok(())
+    }
+}
+
+/// The method behind an operator whose result is the method's own.
+fn operator_of(expr: &Expr) -> Option<Operator> {
+    use BinaryOp::*;
+    match expr.kind {
+        ExprKind::Binary(Lt | Le | Gt | Ge, ..) => None,
+        ExprKind::Binary(op, ..) => arith::method_of(op),
+        ExprKind::Index(..) => Some(Operator::GetItem),
+        _ => None,
+    }
+}
+
+/// The kinds that the statement's call has returned.
+fn result_kinds(stmt: &Stmt) -> Kinds {
+    let own = match &stmt.kind {
+        StmtKind::Set(_, value) | StmtKind::Return(value) => value.profile.results(),
+        _ => 0,
+    };
+    match own | stmt.profile.results() {
+        0 => ANY,
+        kinds => kinds,
+    }
+}

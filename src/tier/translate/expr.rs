@@ -1,0 +1,234 @@
+//! Expressions: the dispatch on their kind, and those that need no module of their own.
+
+use hotleaf_jit::{Cond, Load, Odds, Width};
+
+use super::value::{ANY, Val, only};
+use super::{Emit, Halt, Translator};
+use crate::runtime::{Header, Tag, Value};
+use crate::tier::unit::Kinds;
+use crate::tier::{ExitReason, helpers};
+use crate::tree::{Expr, ExprKind, GlobalId, Profile, Test};
+
+/// A literal with more parts than this is left to the interpreter.
+const MAX_PARTS: usize = 64;
+/// The values whose text may come from script code.
+const MAY_HAVE_METHODS: Kinds = Tag::Instance.bit() | Tag::Foreign.bit();
+
+impl Translator<'_> {
+    pub(super) fn expr(&mut self, expr: &Expr) -> Emit<Val> {
+        let profile = &expr.profile;
+        match &expr.kind {
+            &ExprKind::Constant(constant) => {
+                let value = self.vm.constant(constant);
+                Ok(self.constant(value))
+            }
+            &ExprKind::Local(slot) => Ok(self.get_slot(slot)),
+            &ExprKind::Global(id) => self.global(profile, id),
+            &ExprKind::Capture(index) => self.capture(profile, index as usize),
+            ExprKind::NewCell(content) => {
+                let content = self.expr_or_undefined(content.as_deref())?;
+                Ok(self.new_cell(content))
+            }
+            ExprKind::CellValue(cell, _) => {
+                let cell = self.expr(cell)?;
+                let address = self.cell_address(cell)?;
+                let val = self.load_value(address, profile.results(), Load::new())?;
+                let is_defined = self.is_kind(val, !Tag::Undefined.bit());
+                self.guard(is_defined, ExitReason::Error)?;
+                Ok(val)
+            }
+            ExprKind::Closure(id, captures) => {
+                let captures = self.exprs(captures)?;
+                self.new_closure(*id, &captures)
+            }
+            ExprKind::Class(_) => Err(Halt::Unsupported),
+            ExprKind::Unary(op, operand) => {
+                let operand = self.expr(operand)?;
+                self.unary(profile, op, operand)
+            }
+            ExprKind::Binary(op, left, right) => {
+                let (left, right) = (self.expr(left)?, self.expr(right)?);
+                self.binary(profile, op, left, right)
+            }
+            ExprKind::Index(target, index) => {
+                let (target, index) = (self.expr(target)?, self.expr(index)?);
+                self.index(profile, target, index)
+            }
+            ExprKind::Slice(target, start, end) => {
+                let target = self.expr(target)?;
+                let ends = [
+                    self.expr_or_undefined(start.as_deref())?,
+                    self.expr_or_undefined(end.as_deref())?,
+                ];
+                let args = self.spill(&[target, ends[0], ends[1]]);
+                self.call_pure(helpers::slice as *const (), &args, profile.results())
+            }
+            ExprKind::Field(target, name) | ExprKind::Key(target, name) => {
+                let target = self.expr(target)?;
+                self.field(profile, target, *name)
+            }
+            ExprKind::List(elements) => {
+                let elements = self.exprs(elements)?;
+                self.new_list(&elements)
+            }
+            ExprKind::Dict(parts) => {
+                let parts = self.exprs(parts)?;
+                self.build(helpers::dict_of as *const (), &parts, Tag::Dict)
+            }
+            ExprKind::Interpolate(_) if profile.operand(0) & MAY_HAVE_METHODS != 0 => {
+                Err(Halt::Unsupported)
+            }
+            ExprKind::Interpolate(parts) => {
+                let parts = self.exprs(parts)?;
+                self.build(helpers::interpolate as *const (), &parts, Tag::Str)
+            }
+            ExprKind::Variant(owner, index, payload) => {
+                let payload = self.exprs(payload)?;
+                self.new_variant(self.vm.variant_id(*owner, *index), &payload)
+            }
+            ExprKind::Payload(variant, index) => {
+                let variant = self.expr(variant)?;
+                // The test that makes this safe was a branch, so the load must stay below here.
+                let (variant, proof) = (self.narrow(variant, Tag::Variant)?, self.ir.anchor());
+                self.payload(profile, variant, *index as usize, proof)
+            }
+            ExprKind::Test(test, operand) => {
+                let operand = self.expr(operand)?;
+                self.test(profile, *test, operand)
+            }
+            ExprKind::Checked(value, kind) => {
+                let (val, kind) = (self.expr(value)?, self.expr(kind)?);
+                self.check_type(val, kind.constant.ok_or(Halt::Unsupported)?)
+            }
+        }
+    }
+
+    fn exprs(&mut self, exprs: &[Expr]) -> Emit<Vec<Val>> {
+        if exprs.len() > MAX_PARTS {
+            return Err(Halt::Unsupported);
+        }
+        exprs.iter().map(|expr| self.expr(expr)).collect()
+    }
+
+    fn expr_or_undefined(&mut self, expr: Option<&Expr>) -> Emit<Val> {
+        match expr {
+            Some(expr) => self.expr(expr),
+            None => Ok(self.constant(Value::UNDEFINED)),
+        }
+    }
+
+    /// Has a pure helper make an object of a known kind from parts.
+    pub(super) fn build(&mut self, helper: *const (), parts: &[Val], tag: Tag) -> Emit<Val> {
+        let args = self.spill(parts);
+        let outcome = self.call_helper(helper, &args, 0);
+        let proof = self.guard_compare(Cond::Ne, outcome, helpers::FAILED, ExitReason::Error)?;
+        let result = self.helper_result(outcome, tag.bit());
+        Ok(self.assume(result, tag, proof))
+    }
+
+    fn global(&mut self, profile: &Profile, id: GlobalId) -> Emit<Val> {
+        let value = self.vm.global(id).get();
+        if value.is_undefined() {
+            return self.cold();
+        }
+        if self.vm.program().globals[id.index()].is_constant {
+            return Ok(self.constant(value));
+        }
+        let address = self.global_address(id);
+        self.load_value(address, profile.results() | value.tag().bit(), Load::new())
+    }
+
+    /// The kinds of container to specialise an indexing site for.
+    pub(super) fn container_kinds(&mut self, profile: &Profile, target: Val) -> Emit<Kinds> {
+        let lists = if profile.storages() == 0 {
+            0
+        } else {
+            Tag::List.bit()
+        };
+        match (
+            (profile.operand(0) | lists) & target.kinds,
+            only(target.kinds),
+        ) {
+            (0, Some(tag @ (Tag::Dict | Tag::Str))) => Ok(tag.bit()),
+            (0, _) if profile.operand(0) | lists == 0 => self.cold(),
+            (0, _) => Err(self.fail(ExitReason::Type)),
+            (kinds, _) => Ok(kinds),
+        }
+    }
+
+    fn index(&mut self, profile: &Profile, target: Val, index: Val) -> Emit<Val> {
+        let kinds = self.container_kinds(profile, target)?;
+        if kinds & MAY_HAVE_METHODS != 0 {
+            return Err(Halt::Unsupported);
+        }
+        let is_list = match (kinds & Tag::List.bit(), only(kinds)) {
+            (0, _) => self.ir.bool(false),
+            (_, Some(_)) => self.ir.bool(true),
+            _ => self.is_kind(target, Tag::List.bit()),
+        };
+        self.choose(is_list, Odds::Unknown, |this, is_list| match only(kinds) {
+            _ if is_list => {
+                let list = this.narrow(target, Tag::List)?;
+                this.element(profile, list, index)
+            }
+            Some(Tag::Dict) => {
+                let dict = this.narrow(target, Tag::Dict)?;
+                this.key(profile.results(), dict, index)
+            }
+            Some(Tag::Str) if !profile.has(Profile::UNUSUAL) => {
+                let string = this.narrow(target, Tag::Str)?;
+                let code = this.ascii_code(string, index)?;
+                Ok(this.ascii_string(code))
+            }
+            _ => {
+                let args = [this.halves(target), this.halves(index)].concat();
+                this.call_pure(helpers::get_item as *const (), &args, profile.results())
+            }
+        })
+    }
+
+    fn test(&mut self, profile: &Profile, test: Test, val: Val) -> Emit<Val> {
+        let kinds = match test {
+            Test::Undefined => Tag::Undefined.bit(),
+            Test::Present => ANY & !(Tag::Null.bit() | Tag::Unit.bit()),
+            Test::Record => Tag::Dict.bit() | Tag::Instance.bit() | Tag::Error.bit(),
+            Test::Sequence => Tag::List.bit() | Tag::Range.bit(),
+            Test::HasKey(name) => return self.has_key(profile, val, name),
+            Test::IntBetween(low, high) => {
+                return self.test_kind(val, Tag::Int, |this, int| {
+                    let above = this.compare_with(Cond::Ge, int.bits, low);
+                    let below = this.compare_with(Cond::Le, int.bits, high);
+                    Ok(this.ir.and(above, below))
+                });
+            }
+            Test::ListOfLength(count) | Test::ListOfAtLeast(count) => {
+                let cond = if test == Test::ListOfLength(count) {
+                    Cond::Eq
+                } else {
+                    Cond::Ge
+                };
+                return self.test_kind(val, Tag::List, |this, list| {
+                    let len = this.list_len(list);
+                    Ok(this.compare_with(cond, len, count.into()))
+                });
+            }
+            Test::Variant(owner, index) => {
+                let id = self.vm.variant_id(owner, index);
+                return self.test_kind(val, Tag::Variant, |this, variant| {
+                    let detail = this.detail(variant);
+                    Ok(this.compare_with(Cond::Eq, detail, id.0.into()))
+                });
+            }
+        };
+        let verdict = self.is_kind(val, kinds);
+        Ok(self.typed(Tag::Bool, verdict))
+    }
+
+    /// The class, variant, type or function number in an object's header.
+    pub(super) fn detail(&mut self, object: Val) -> hotleaf_jit::Value {
+        match object.shape {
+            Some(shape) => self.ir.int(Value::split_shape(shape).1.into()),
+            None => self.load_fixed(Width::U32, object.bits, Header::DETAIL_OFFSET),
+        }
+    }
+}

@@ -1,0 +1,324 @@
+//! Built-ins that become a few instructions, and those that are called without leaving registers.
+//!
+//! Each form here handles the usual arguments and guards against the rest, so the library's own
+//! version stays the definition.
+
+use hotleaf_jit::{BinaryOp, CheckedOp, Cond, FloatCond, UnaryOp, Value as Ir, Width};
+
+use super::value::{NUMBER, Val, only};
+use super::{Emit, Translator};
+use crate::runtime::compare::INT_LIMIT;
+use crate::runtime::{Native, Str, Tag, Value};
+use crate::tier::unit::Kinds;
+use crate::tier::{ExitReason, helpers};
+use crate::tree::Profile;
+
+/// The built-ins that change nothing, whatever their receiver, and call no function that they
+/// are given.
+const PURE: &[&str] = &[
+    "abs",
+    "acos",
+    "asin",
+    "atan",
+    "atan2",
+    "bool",
+    "callable",
+    "ceil",
+    "chr",
+    "code_at",
+    "contains",
+    "cos",
+    "ends_with",
+    "exp",
+    "find",
+    "floor",
+    "gcd",
+    "get",
+    "has",
+    "hypot",
+    "index",
+    "is_empty",
+    "is_nan",
+    "isqrt",
+    "items",
+    "join",
+    "keys",
+    "len",
+    "lines",
+    "list",
+    "ln",
+    "log10",
+    "log2",
+    "lower",
+    "max",
+    "min",
+    "ord",
+    "pad_left",
+    "pad_right",
+    "peek",
+    "pow",
+    "range",
+    "rem_euclid",
+    "replace",
+    "reversed",
+    "round",
+    "sin",
+    "slice",
+    "split",
+    "sqrt",
+    "starts_with",
+    "str",
+    "sum",
+    "tan",
+    "to_fixed",
+    "to_list",
+    "trim",
+    "type",
+    "upper",
+    "values",
+];
+/// These are pure as globals, but `Random` has methods of the same names.
+const CONVERSIONS: [&str; 2] = ["int", "float"];
+
+impl Translator<'_> {
+    /// The result of a built-in, or `None` if it has to be called in full.
+    pub(super) fn call_native(
+        &mut self,
+        profile: &Profile,
+        native: &'static Native,
+        args: &[Val],
+    ) -> Emit<Option<Val>> {
+        if let Some(result) = self.intrinsic(profile, native.name, args)? {
+            return Ok(Some(result));
+        }
+        let is_method = native.signature.contains("(self");
+        let is_pure =
+            PURE.contains(&native.name) || (CONVERSIONS.contains(&native.name) && !is_method);
+        // An instance's methods may be called, and walking a foreign object may use it up.
+        let objects = Tag::Instance.bit() | Tag::Foreign.bit();
+        let mut operands = args.iter().skip(usize::from(is_method));
+        if !is_pure || self.site.level > 0 || operands.any(|arg| arg.likely & objects != 0) {
+            return Ok(None);
+        }
+        let [frame, count] = self.spill(args);
+        let args = [frame, count, self.address_of(native)];
+        self.call_pure(helpers::call_pure as *const (), &args, profile.results())
+            .map(Some)
+    }
+
+    fn intrinsic(&mut self, profile: &Profile, name: &str, args: &[Val]) -> Emit<Option<Val>> {
+        let likely = |index: usize| args.get(index).and_then(|arg| only(arg.likely));
+        let result = match (name, args, likely(0)) {
+            ("is_unit", &[val], _) => {
+                let is_unit = self.is_kind(val, Tag::Unit.bit());
+                self.typed(Tag::Bool, is_unit)
+            }
+            ("assert", &[condition] | &[condition, _], _) => {
+                let holds = self.truth(condition)?;
+                self.guard(holds, ExitReason::Error)?;
+                self.constant(Value::UNIT)
+            }
+            ("len" | "is_empty", &[container], Some(tag @ (Tag::List | Tag::Str | Tag::Dict))) => {
+                let container = self.narrow(container, tag)?;
+                let len = match tag {
+                    Tag::List => self.list_len(container),
+                    Tag::Str => self.string_len(container),
+                    _ => self.dict_len(container),
+                };
+                let is_empty = self.compare_with(Cond::Eq, len, 0);
+                if name == "len" {
+                    self.typed(Tag::Int, len)
+                } else {
+                    self.typed(Tag::Bool, is_empty)
+                }
+            }
+            ("append", &[list, val], _) if list.is(Tag::List) => {
+                self.append(profile.storages(), list, val)?;
+                list
+            }
+            ("pop", &[list], _) if list.is(Tag::List) => self.pop(profile, list)?,
+            ("get", &[dict, key, ref default @ ..], _)
+                if dict.is(Tag::Dict) && default.len() < 2 =>
+            {
+                let default = default
+                    .first()
+                    .copied()
+                    .unwrap_or_else(|| self.constant(Value::NULL));
+                let seen = match profile.results() & !Tag::Null.bit() {
+                    0 => profile.results(),
+                    stored => stored,
+                };
+                self.key_or(
+                    if self.site.level == 0 {
+                        seen
+                    } else {
+                        profile.results()
+                    },
+                    dict,
+                    key,
+                    default,
+                )?
+            }
+            ("contains" | "has", &[dict, key], _) if dict.is(Tag::Dict) => {
+                self.contains_key(dict, key)?
+            }
+            ("set", &[dict, key, val], _) if dict.is(Tag::Dict) => {
+                self.set_key(dict, key, val)?;
+                dict
+            }
+            // These three handle ASCII only, so a statement that has failed calls the library.
+            ("code_at", &[string, index], _) if string.is(Tag::Str) && self.site.level == 0 => {
+                let code = self.ascii_code(string, index)?;
+                self.typed(Tag::Int, code)
+            }
+            ("ord", &[string], Some(Tag::Str)) if self.site.level == 0 => {
+                let string = self.narrow(string, Tag::Str)?.bits;
+                let len = self.load_fixed(Width::U32, string, Str::BYTE_LEN_OFFSET);
+                let (proof, first) = (
+                    self.guard_compare(Cond::Eq, len, 1, ExitReason::Type)?,
+                    self.ir.int(0),
+                );
+                let code = self.string_byte(string, first, proof);
+                self.typed(Tag::Int, code)
+            }
+            ("chr", &[code], Some(Tag::Int)) if self.site.level == 0 => {
+                let code = self.int(code)?;
+                self.guard_compare(Cond::ULt, code, 0x80, ExitReason::Type)?;
+                self.ascii_string(code)
+            }
+            ("sqrt", &[number], _) | ("float", &[number], _) if number.likely & !NUMBER == 0 => {
+                let float = self.float(number)?;
+                let result = if name == "sqrt" {
+                    self.ir.unary(UnaryOp::Sqrt, float)
+                } else {
+                    float
+                };
+                self.typed(Tag::Float, result)
+            }
+            ("int", &[truth], Some(Tag::Bool)) => {
+                let truth = self.narrow(truth, Tag::Bool)?;
+                let int = self.word(truth);
+                self.typed(Tag::Int, int)
+            }
+            (_, _, Some(tag @ (Tag::Int | Tag::Float))) if all_likely(args, tag.bit()) => {
+                return match tag {
+                    Tag::Int => self.int_intrinsic(name, args),
+                    _ => self.float_intrinsic(name, args),
+                };
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(result))
+    }
+
+    fn int_intrinsic(&mut self, name: &str, args: &[Val]) -> Emit<Option<Val>> {
+        let ints = args
+            .iter()
+            .map(|&arg| self.int(arg))
+            .collect::<Emit<Vec<Ir>>>()?;
+        let result = match (name, &ints[..]) {
+            ("int" | "floor" | "ceil" | "round", &[int]) => int,
+            ("abs", &[int]) => {
+                let zero = self.ir.int(0);
+                let negated = self.checked(CheckedOp::Sub, zero, int)?;
+                self.ir.max(int, negated)
+            }
+            ("count_ones", &[int]) => self.ir.unary(UnaryOp::Popcnt, int),
+            ("leading_zeros", &[int]) => self.ir.unary(UnaryOp::Clz, int),
+            ("trailing_zeros", &[int]) => self.ir.unary(UnaryOp::Ctz, int),
+            ("min", &[first, _, ..]) => ints[1..].iter().fold(first, |a, &b| self.ir.min(a, b)),
+            ("max", &[first, _, ..]) => ints[1..].iter().fold(first, |a, &b| self.ir.max(a, b)),
+            ("wrapping_add", &[a, b]) => self.ir.add(a, b),
+            ("wrapping_sub", &[a, b]) => self.ir.sub(a, b),
+            ("wrapping_mul", &[a, b]) => self.ir.mul(a, b),
+            ("rotate_left" | "rotate_right", &[int, count]) => {
+                self.guard_compare(Cond::ULe, count, u32::MAX.into(), ExitReason::Error)?;
+                let op = if name == "rotate_left" {
+                    BinaryOp::Rotl
+                } else {
+                    BinaryOp::Rotr
+                };
+                self.ir.binary(op, int, count)
+            }
+            ("rem_euclid", &[int, divisor]) => {
+                let proof = self.guard_compare(Cond::Gt, divisor, 0, ExitReason::Error)?;
+                let rest = self.ir.rem(int, divisor, proof);
+                let (is_negative, raised) = (
+                    self.compare_with(Cond::Lt, rest, 0),
+                    self.ir.add(rest, divisor),
+                );
+                self.ir.select(is_negative, raised, rest)
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(self.typed(Tag::Int, result)))
+    }
+
+    fn float_intrinsic(&mut self, name: &str, args: &[Val]) -> Emit<Option<Val>> {
+        let floats = args
+            .iter()
+            .map(|&arg| Ok(self.narrow(arg, Tag::Float)?.bits));
+        let floats = floats.collect::<Emit<Vec<Ir>>>()?;
+        let (tag, result) = match (name, &floats[..]) {
+            ("abs", &[float]) => (Tag::Float, self.ir.unary(UnaryOp::FloatAbs, float)),
+            ("is_nan", &[float]) => (
+                Tag::Bool,
+                self.ir.float_compare(FloatCond::Ne, float, float),
+            ),
+            ("int", &[float]) => (Tag::Int, self.truncate(float)?),
+            ("floor" | "ceil", &[float]) => {
+                let op = if name == "floor" {
+                    UnaryOp::Floor
+                } else {
+                    UnaryOp::Ceil
+                };
+                let whole = self.ir.unary(op, float);
+                (Tag::Int, self.truncate(whole)?)
+            }
+            ("round", &[float]) => (Tag::Int, self.round(float)?),
+            ("min" | "max", &[first, _, ..]) => {
+                let beats = if name == "min" {
+                    FloatCond::Lt
+                } else {
+                    FloatCond::Gt
+                };
+                let better = |best, &other| {
+                    let is_better = self.ir.float_compare(beats, other, best);
+                    self.ir.select(is_better, other, best)
+                };
+                (Tag::Float, floats[1..].iter().fold(first, better))
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(self.typed(tag, result)))
+    }
+
+    fn truncate(&mut self, float: Ir) -> Emit<Ir> {
+        let (size, limit) = (
+            self.ir.unary(UnaryOp::FloatAbs, float),
+            self.ir.float(INT_LIMIT),
+        );
+        let fits = self.ir.float_compare(FloatCond::Lt, size, limit);
+        self.guard(fits, ExitReason::Error)?;
+        Ok(self.ir.float_to_int(float))
+    }
+
+    /// Rounds halves away from zero. The fraction is exact, so no sum can round it first.
+    fn round(&mut self, float: Ir) -> Emit<Ir> {
+        let (int, whole) = (self.truncate(float)?, self.ir.unary(UnaryOp::Trunc, float));
+        let fraction = self
+            .ir
+            .float_binary(hotleaf_jit::FloatOp::Sub, float, whole);
+        let [up, down] = [(FloatCond::Ge, 0.5), (FloatCond::Le, -0.5)].map(|(cond, half)| {
+            let half = self.ir.float(half);
+            let passes = self.ir.float_compare(cond, fraction, half);
+            self.ir.bool_to_int(passes)
+        });
+        let raised = self.ir.add(int, up);
+        Ok(self.ir.sub(raised, down))
+    }
+}
+
+fn all_likely(args: &[Val], kinds: Kinds) -> bool {
+    args.iter().all(|arg| arg.likely == kinds)
+}

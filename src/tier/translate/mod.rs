@@ -1,0 +1,304 @@
+//! From a hot tree to IR, in one forward pass over its statements.
+//!
+//! The pass carries a [`State`] along each edge: for every tracked slot, the IR values that hold
+//! it and what is known of its type. A statement is translated on the evidence of that state and
+//! of its profile, behind guards. A guard that fails exits to the start of the statement, or,
+//! where the statement has failed before, branches to a slow path on which the interpreter runs
+//! just that statement. If a loop turns out to carry wider types than its head assumed, the pass
+//! starts again with those.
+
+mod arith;
+mod call;
+mod compare;
+mod dict;
+mod expr;
+mod flow;
+mod guard;
+mod intrinsic;
+mod list;
+mod memory;
+mod object;
+mod step;
+mod stmt;
+mod value;
+mod walk;
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use hotleaf_jit::{Block, Builder, Cond, Function, Load, Odds, Value as Ir, Width};
+
+use self::flow::{Edge, LoopHeader};
+use self::guard::Site;
+use self::memory::region;
+use self::value::{ANY, Val};
+use super::exits::{Lesson, Resume};
+use super::liveness::{Liveness, places};
+use super::unit::{Gate, Kinds, Manifest, statements_of};
+use super::{ExitReason, helpers};
+use crate::runtime::{Frame, Routine, Stack, Tag, Vm};
+use crate::tree::{Slot, StmtId, StmtKind};
+
+/// After this many failures a statement's guards branch to a slow path instead of exiting.
+pub const SLOW_PATHS: u8 = 2;
+/// After this many it does not even expect particular kinds of result.
+const NO_SPECULATION: u8 = 3;
+/// From this pass on, every value that a loop carries may be of any kind.
+const LAST_PASS: u32 = 6;
+
+pub struct Request<'a> {
+    pub gate: &'a Gate,
+    /// The frame that has arrived at the gate.
+    pub frame: Frame,
+    pub speculates: bool,
+    /// The state of the generator that makes guards fail, in that stress mode.
+    pub dice: Option<&'a Cell<u64>>,
+}
+
+/// Why the translation of a statement has ended early.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Halt {
+    /// Control does not go on: the current block has ended.
+    Ended,
+    /// It has no specialised form. Nothing has been committed, so the interpreter can run it.
+    Unsupported,
+}
+
+type Emit<T> = Result<T, Halt>;
+
+/// A tracked slot.
+#[derive(Clone, Copy)]
+struct Entry {
+    /// None if the slot is dead, or the unit never uses it.
+    val: Option<Val>,
+    /// Whether the frame holds its present value.
+    is_stored: bool,
+}
+
+const UNUSED: Entry = Entry {
+    val: None,
+    is_stored: true,
+};
+
+/// The tracked slots of every active frame, outermost first.
+type State = Vec<Entry>;
+
+/// The unit's own function, or a call that is being inlined.
+struct Activation {
+    routine: Rc<Routine>,
+    liveness: Rc<Liveness>,
+    /// Its frame's distance in slots from the unit's.
+    base: usize,
+    /// Where its slots start in the state.
+    first: usize,
+    /// Tells it from other inlined calls of the same function, from one pass to the next.
+    path: u64,
+    statements: Range<usize>,
+    current: StmtId,
+    /// The edges to statements that have not been translated yet.
+    pending: BTreeMap<StmtId, Vec<Edge>>,
+    headers: HashMap<StmtId, LoopHeader>,
+    /// The ways out of an inlined call.
+    returns: Vec<(Edge, Val)>,
+    raises: Vec<Edge>,
+}
+
+/// What earlier passes found each loop to carry in each slot: the possible and the likely kinds.
+type Carried = HashMap<(u64, StmtId, usize), (Kinds, Kinds)>;
+
+struct Translator<'a> {
+    vm: &'a mut Vm,
+    request: &'a Request<'a>,
+    ir: Builder,
+    manifest: Manifest,
+    frame: Ir,
+    position: Ir,
+    activations: Vec<Activation>,
+    state: State,
+    site: Site,
+    carried: &'a mut Carried,
+    pass: u32,
+    must_restart: bool,
+    /// The kinds written so far to slots that are not tracked.
+    untracked: HashMap<Slot, Kinds>,
+    inlined_statements: usize,
+    /// How many allocations and calls have been emitted. Code without any needs no safepoint.
+    allocations: usize,
+    calls: usize,
+}
+
+pub fn translate(vm: &mut Vm, request: &Request) -> (Function, Manifest) {
+    let mut carried = Carried::default();
+    let mut pass = 0;
+    loop {
+        pass += 1;
+        let ir = Builder::new(2);
+        let mut translator = Translator {
+            vm,
+            request,
+            frame: ir.param(0),
+            position: ir.param(1),
+            ir,
+            manifest: Manifest::default(),
+            activations: Vec::new(),
+            state: Vec::new(),
+            site: Site::default(),
+            carried: &mut carried,
+            pass,
+            must_restart: false,
+            untracked: HashMap::default(),
+            inlined_statements: 0,
+            allocations: 0,
+            calls: 0,
+        };
+        translator.unit();
+        if !translator.must_restart {
+            return (translator.ir.finish(), translator.manifest);
+        }
+    }
+}
+
+impl Translator<'_> {
+    fn unit(&mut self) {
+        let gate = self.request.gate;
+        let routine = Rc::clone(self.vm.routine(gate.function));
+        let statements = statements_of(&routine, gate.region);
+        self.push_activation(Rc::clone(&routine), Rc::clone(&gate.liveness), statements);
+        let start = self.ir.create_block();
+        self.ir.switch_to(start);
+        self.load_entry_state(&routine);
+        self.run_activation();
+        // The checks come last, when it is known how much room the code needs.
+        self.ir.switch_to(self.ir.entry_block());
+        self.ir.set_origin(0);
+        match gate.region {
+            Some(_) => self.ir.jump(start, &[]),
+            None => self.check_room(&routine, start),
+        }
+    }
+
+    fn push_activation(
+        &mut self,
+        routine: Rc<Routine>,
+        liveness: Rc<Liveness>,
+        statements: Range<usize>,
+    ) {
+        let (base, path) = self.activations.last().map_or((0, 0), |caller| {
+            let site = u64::from(caller.current.0) << 32 | u64::from(routine.id.0);
+            let path = (caller.path.rotate_left(17) ^ site).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+            (
+                caller.base + caller.routine.function.slot_count as usize,
+                path | 1,
+            )
+        });
+        let manifest = &mut self.manifest;
+        manifest.frame_size = manifest.frame_size.max(base + routine.frame_size);
+        manifest.inline_depth = manifest.inline_depth.max(self.activations.len());
+        let first = self.state.len();
+        self.state.resize(first + liveness.slots.len(), UNUSED);
+        self.activations.push(Activation {
+            routine,
+            liveness,
+            base,
+            first,
+            path,
+            current: StmtId(statements.start as u32),
+            statements,
+            pending: BTreeMap::new(),
+            headers: HashMap::default(),
+            returns: Vec::new(),
+            raises: Vec::new(),
+        });
+    }
+
+    fn top(&self) -> &Activation {
+        &self.activations[self.activations.len() - 1]
+    }
+
+    fn top_mut(&mut self) -> &mut Activation {
+        let depth = self.activations.len() - 1;
+        &mut self.activations[depth]
+    }
+
+    /// Loads the slots that the unit uses, checking them against what the gate has seen.
+    fn load_entry_state(&mut self, routine: &Routine) {
+        let (gate, first) = (self.request.gate, self.top().current);
+        let stmt = &routine.function.statements[first.index()];
+        self.ir.set_origin(stmt.pos.0 + 1);
+        let used = gate.region.map_or(!0, |id| gate.liveness.used_in(id));
+        // After a loop's head, or the interpreter would offer the loop again at once.
+        let resume = if gate.region.is_some() {
+            stmt.next
+        } else {
+            first
+        };
+        let walked = match routine.function.statements[resume.index()].kind {
+            StmtKind::Next { state, .. } => Some(state),
+            _ => None,
+        };
+        let mut exits = [None; 2];
+        for place in places(gate.liveness.before(first) & used) {
+            let (slot, seen) = (gate.liveness.slots[place], gate.kinds.borrow()[place]);
+            let address = self.slot_address(slot);
+            let mut val =
+                self.load_dynamic(address, if seen == 0 { ANY } else { seen }, Load::new());
+            if slot == Slot(0) && gate.region.is_none() {
+                val = self.load_typed(address, Tag::Closure, Load::new());
+            } else if let Some(tag) = value::only(seen).filter(|_| self.request.speculates) {
+                let is_walked = walked == Some(slot);
+                let reason = if is_walked {
+                    ExitReason::Iterator
+                } else {
+                    ExitReason::Type
+                };
+                let exit = *exits[usize::from(is_walked)].get_or_insert_with(|| {
+                    self.snapshot(Some(reason), Resume::At(resume), Lesson::EntryKinds)
+                });
+                let matches = self.is_kind(val, seen);
+                let proof = self.ir.guard(matches, exit);
+                val = self.load_typed(address, tag, Load::new().after(proof));
+            }
+            self.state[place].val = Some(val);
+        }
+    }
+
+    /// A compiled function's prologue. Without room for all that it inlines, the interpreter
+    /// takes the call, and raises or moves to new stacks at exactly the point where it would have.
+    fn check_room(&mut self, routine: &Routine, start: Block) {
+        let (slots, depth) = (self.manifest.frame_size, self.manifest.inline_depth);
+        let interpreted = self.ir.create_cold_block();
+        let frame_end = self.offset(self.frame, slots * value::SIZE);
+        let deepest = self.offset(self.position, depth * size_of::<u64>());
+        let mut checks = vec![
+            (frame_end, Cond::ULe, Stack::GRANTED_OFFSET),
+            (deepest, Cond::ULe, Stack::LAST_POSITION_OFFSET),
+        ];
+        if self.calls > 0 {
+            checks.push((
+                self.ir.stack_pointer(),
+                Cond::UGe,
+                Stack::NATIVE_LIMIT_OFFSET,
+            ));
+        }
+        for (needed, cond, offset) in checks {
+            let address = self.stack_field(offset);
+            let limit = self.ir.load(Width::I64, address, Load::new());
+            let (fits, next) = (self.ir.compare(cond, needed, limit), self.ir.create_block());
+            self.ir.branch(fits, next, interpreted, Odds::LIKELY);
+            self.ir.switch_to(next);
+        }
+        if self.calls > 0 {
+            self.poll_on_entry(routine);
+        }
+        self.ir.jump(start, &[]);
+
+        self.ir.switch_to(interpreted);
+        let (routine, slots) = (self.address_of(routine), self.ir.int(slots as i64));
+        let args = [self.frame, self.position, routine, slots];
+        let status = self.call_helper(helpers::call_interpreted as *const (), &args, region::ALL);
+        self.ir.ret(status);
+    }
+}

@@ -1,0 +1,254 @@
+//! Statements, other than calls and the steps of a `for`.
+
+use std::collections::BTreeMap;
+
+use hotleaf_jit::{Cond, Load, Odds, Value as Ir};
+
+use super::memory::{at, region};
+use super::value::{INT, Val};
+use super::{Emit, Halt, SLOW_PATHS, Translator};
+use crate::runtime::Tag;
+use crate::tier::ExitReason;
+use crate::tier::exits::{Lesson, Resume};
+use crate::tree::{Expr, GlobalId, Profile, Slot, Stmt, StmtId, StmtKind};
+
+impl Translator<'_> {
+    /// Translates a statement and sends control to its successors.
+    pub(super) fn statement(&mut self, stmt: &Stmt) -> Emit<()> {
+        match &stmt.kind {
+            StmtKind::Jump => {}
+            &StmtKind::LoopHead(id) => {
+                self.loop_head(id, stmt.next);
+                return Ok(());
+            }
+            StmtKind::Set(_, value) | StmtKind::Return(value) if self.calls_operator(value) => {
+                return self.call_operator(stmt, value);
+            }
+            StmtKind::Set(slot, value) => {
+                let val = self.expr(value)?;
+                self.set_slot(*slot, val);
+            }
+            StmtKind::Return(value) => {
+                let val = self.expr(value)?;
+                self.return_value(val);
+                return Ok(());
+            }
+            StmtKind::Branch {
+                condition,
+                otherwise,
+            } => return self.branch(stmt, condition, *otherwise),
+            StmtKind::Switch {
+                value,
+                first,
+                targets,
+            } => return self.switch(stmt, *value, *first, targets),
+            &StmtKind::SetGlobal {
+                global,
+                ref value,
+                declares: false,
+            } => self.set_global(global, value)?,
+            StmtKind::SetCell { cell, value, name } => {
+                self.set_cell(cell, value, name.is_some())?
+            }
+            StmtKind::SetIndex {
+                target,
+                index,
+                value,
+            } => {
+                let [target, index, value] =
+                    [self.expr(target)?, self.expr(index)?, self.expr(value)?];
+                self.set_index(&stmt.profile, target, index, value)?;
+            }
+            StmtKind::SetField {
+                target,
+                name,
+                value,
+            } => {
+                let [target, value] = [self.expr(target)?, self.expr(value)?];
+                self.set_field(&stmt.profile, target, *name, value)?;
+            }
+            StmtKind::Append(list, value) => {
+                let (list, value) = (self.get_slot(*list), self.expr(value)?);
+                let list = self.narrow(list, Tag::List)?;
+                self.append(stmt.profile.storages(), list, value)?;
+            }
+            StmtKind::Call(call) => return self.call(stmt, call),
+            &StmtKind::Lookup {
+                receiver,
+                name,
+                found,
+            } => self.lookup(&stmt.profile, receiver, name, found)?,
+            StmtKind::Iterate { state, iterable } => {
+                self.iterate(&stmt.profile, *state, iterable)?
+            }
+            StmtKind::IterateRange {
+                state,
+                start,
+                end,
+                step,
+                inclusive,
+            } => {
+                self.iterate_range(*state, [start, end], step.as_ref(), *inclusive)?;
+            }
+            StmtKind::Next {
+                state,
+                item,
+                done,
+                pair,
+            } => return self.next(stmt, *state, *item, *done, pair.as_ref()),
+            StmtKind::Raise(_) | StmtKind::Mismatch(_) | StmtKind::Reraise { .. }
+                if self.site.level < SLOW_PATHS =>
+            {
+                return Err(self.fail(ExitReason::Error));
+            }
+            _ => return Err(Halt::Unsupported),
+        }
+        self.go_to(stmt.next);
+        Ok(())
+    }
+
+    /// The value of a condition.
+    pub(super) fn truth(&mut self, val: Val) -> Emit<Ir> {
+        if val.is(Tag::Bool) {
+            return Ok(val.bits);
+        }
+        let is_condition = self.is_kind(val, Tag::Bool.bit() | Tag::Null.bit());
+        self.guard(is_condition, ExitReason::Error)?;
+        Ok(self.ir.int_to_bool(val.bits))
+    }
+
+    fn branch(&mut self, stmt: &Stmt, condition: &Expr, otherwise: StmtId) -> Emit<()> {
+        let condition = self.expr(condition)?;
+        let holds = self.truth(condition)?;
+        let targets = [stmt.next, otherwise];
+        let counts = [true, false].map(|side| u64::from(stmt.profile.branch_count(side)));
+        if let Some(holds) = self.ir.as_bool(holds) {
+            self.go_to(targets[usize::from(!holds)]);
+            return Ok(());
+        }
+        let leaves = |target: StmtId| self.ends_loop(target);
+        let is_cold = [0, 1]
+            .map(|side| counts[side] == 0 && self.request.speculates && !leaves(targets[side]));
+        match is_cold {
+            [false, false] => {
+                let odds = match Odds::from_counts(counts[0] + 1, counts[1] + 1) {
+                    Odds::Percent(percent) => Odds::Percent(percent.clamp(2, 98)),
+                    odds => odds,
+                };
+                for (block, target) in self.split(holds, odds).into_iter().zip(targets) {
+                    self.within(block, |this| {
+                        this.go_to(target);
+                        Ok(())
+                    });
+                }
+            }
+            _ if counts == [0, 0] && self.site.level < SLOW_PATHS => return self.cold(),
+            [is_first_cold, _] => {
+                // The interpreter counts the branch as it takes it, so the next version has both sides.
+                let (resume, warm) = (self.top().current, usize::from(is_first_cold));
+                let exit = self.snapshot(Some(ExitReason::Cold), Resume::At(resume), Lesson::None);
+                let stays_warm = if is_first_cold {
+                    self.ir.not(holds)
+                } else {
+                    holds
+                };
+                self.ir.guard(stays_warm, exit);
+                self.go_to(targets[warm]);
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether going there leaves the innermost loop by its end. Every loop does that sooner or
+    /// later, so the edge is not cold merely because it has yet to be taken.
+    fn ends_loop(&self, target: StmtId) -> bool {
+        let top = self.top();
+        let loops = &top.routine.function.loops;
+        let started = loops.partition_point(|described| described.head <= top.current);
+        let mut enclosing = started.checked_sub(1).map(|index| &loops[index]);
+        while let Some(ended) = enclosing.filter(|described| described.end <= top.current) {
+            enclosing = ended.parent.map(|parent| &loops[parent.index()]);
+        }
+        enclosing.is_some_and(|described| target >= described.end || target < described.head)
+    }
+
+    fn switch(&mut self, stmt: &Stmt, value: Slot, first: i64, targets: &[StmtId]) -> Emit<()> {
+        let mut val = self.get_slot(value);
+        if val.likely == INT {
+            val = self.settle(val)?;
+        }
+        let is_int = self.is_kind(val, INT);
+        let (word, first, nowhere) = (self.word(val), self.ir.int(first), self.ir.int(-1));
+        let index = self.ir.sub(word, first);
+        let index = self.ir.select(is_int, index, nowhere);
+        if let Some(index) = self.ir.as_int(index) {
+            self.go_to(*targets.get(index as usize).unwrap_or(&stmt.next));
+            return Ok(());
+        }
+        let mut blocks = BTreeMap::new();
+        let mut block_of = |target: StmtId| {
+            *blocks
+                .entry(target)
+                .or_insert_with(|| self.ir.create_block())
+        };
+        let cases: Vec<_> = targets.iter().map(|&target| block_of(target)).collect();
+        let default = block_of(stmt.next);
+        self.ir.switch(index, &cases, default);
+        for (target, block) in blocks {
+            self.within(block, |this| {
+                this.go_to(target);
+                Ok(())
+            });
+        }
+        Ok(())
+    }
+
+    pub(super) fn global_address(&mut self, id: GlobalId) -> hotleaf_jit::Address {
+        at(
+            region::global(id),
+            self.address_of(self.vm.global(id).as_ptr()),
+            0,
+        )
+    }
+
+    fn set_global(&mut self, id: GlobalId, value: &Expr) -> Emit<()> {
+        // Once defined it stays so, which spares the code a check.
+        if self.vm.global(id).get().is_undefined() {
+            return Err(Halt::Unsupported);
+        }
+        let (val, address) = (self.expr(value)?, self.global_address(id));
+        self.store_value(address, val);
+        Ok(())
+    }
+
+    fn set_cell(&mut self, cell: &Expr, value: &Expr, must_exist: bool) -> Emit<()> {
+        let (cell, val) = (self.expr(cell)?, self.expr(value)?);
+        let address = self.cell_address(cell)?;
+        if must_exist {
+            let old = self.load_dynamic(address, 0, Load::new());
+            self.guard_compare(Cond::Ne, old.tag, Tag::Undefined as i64, ExitReason::Error)?;
+        }
+        self.store_value(address, val);
+        Ok(())
+    }
+
+    fn set_index(&mut self, profile: &Profile, target: Val, index: Val, value: Val) -> Emit<()> {
+        let kinds = self.container_kinds(profile, target)?;
+        if kinds & !(Tag::List.bit() | Tag::Dict.bit()) != 0 {
+            return Err(Halt::Unsupported);
+        }
+        let is_list = match kinds == Tag::List.bit() | Tag::Dict.bit() {
+            true => self.is_kind(target, Tag::List.bit()),
+            false => self.ir.bool(kinds == Tag::List.bit()),
+        };
+        self.choose(is_list, Odds::Unknown, |this, is_list| {
+            let target = this.narrow(target, if is_list { Tag::List } else { Tag::Dict })?;
+            match is_list {
+                true => this.set_element(profile, target, index, value)?,
+                false => this.set_key(target, index, value)?,
+            }
+            Ok(this.constant(crate::runtime::Value::UNIT))
+        })?;
+        Ok(())
+    }
+}

@@ -1,0 +1,199 @@
+//! A piece of compiled code, the places it is entered from, and what it returns.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::rc::Rc;
+
+use hotleaf_jit::Code;
+
+use super::exits::Exit;
+use super::liveness::{Liveness, MAX_TRACKED, places};
+use crate::interp::LoneStatement;
+use crate::runtime::{Frame, Raised, Result, Resumption, Routine, Value, Vm};
+use crate::syntax::Pos;
+use crate::tree::{FunctionId, FunctionKind, Home, LoopId, StmtId};
+
+/// A set of tags.
+pub type Kinds = u32;
+
+/// Compiled code takes its frame and the place for its position. The routine and the engine are
+/// there for the stand-in that serves routines without code.
+pub type MachineCode = unsafe extern "C" fn(Frame, *mut u64, *const Routine, *mut Vm) -> i64;
+
+/// What compiled code returns. A tag means that the function returned, and left the payload in
+/// place of its position.
+pub mod status {
+    pub const RAISED: i64 = 64;
+    /// A loop goes on in the interpreter, at the statement whose id is in the upper bits.
+    pub const RESUME: i64 = 65;
+    /// As `RESUME`, but that statement has raised.
+    pub const RESUME_RAISING: i64 = 66;
+    pub const STATEMENT_SHIFT: u32 = 8;
+}
+
+/// # Safety
+/// `position` must be the one that the compiled code was given.
+pub unsafe fn encode_result(result: Result<Value>, position: *mut u64) -> i64 {
+    result.map_or(status::RAISED, |value| {
+        // SAFETY: the function has ended, so its position is free.
+        unsafe { *position = value.bits() };
+        value.tag() as i64
+    })
+}
+
+/// # Safety
+/// `status` must come from a compiled function that was given `position`.
+#[inline(always)]
+pub unsafe fn decode_result(status: i64, position: *mut u64) -> Result<Value> {
+    match status {
+        status::RAISED => Err(Raised::in_flight()),
+        // SAFETY: the function left a tag and its payload.
+        tag => Ok(unsafe { Value::from_parts(tag as u64, *position) }),
+    }
+}
+
+pub fn encode_resumption(kind: i64, id: StmtId) -> i64 {
+    i64::from(id.0) << status::STATEMENT_SHIFT | kind
+}
+
+/// # Safety
+/// `status` must come from a compiled loop that was given `position`.
+pub unsafe fn decode_resumption(status: i64, position: *mut u64) -> Resumption {
+    let id = StmtId((status >> status::STATEMENT_SHIFT) as u32);
+    match status & ((1 << status::STATEMENT_SHIFT) - 1) {
+        status::RESUME => Resumption::At(id),
+        status::RESUME_RAISING => Resumption::Raising(id),
+        // SAFETY: a loop returns nothing else but a tag and its payload.
+        tag => Resumption::Returned(unsafe { Value::from_parts(tag as u64, *position) }),
+    }
+}
+
+/// A function's start or a loop's head, where compiled code can take over.
+pub struct Gate {
+    pub function: FunctionId,
+    /// The loop, or none for the whole function.
+    pub region: Option<LoopId>,
+    pub liveness: Rc<Liveness>,
+    /// What each tracked slot has held on arrival, by its place.
+    pub kinds: RefCell<Vec<Kinds>>,
+    pub samples: Cell<u32>,
+    /// How many units it has had.
+    pub versions: Cell<u32>,
+    pub unit: RefCell<Option<Rc<Unit>>>,
+}
+
+impl Gate {
+    pub fn first_statement(&self, routine: &Routine) -> StmtId {
+        (self.region).map_or(StmtId(0), |id| routine.function.loops[id.index()].head)
+    }
+
+    /// Notes what the live slots hold now.
+    pub fn sample(&self, routine: &Routine, frame: Frame) {
+        let mut kinds = self.kinds.borrow_mut();
+        for place in places(self.liveness.before(self.first_statement(routine))) {
+            kinds[place] |= frame.get(self.liveness.slots[place]).tag().bit();
+        }
+        self.samples.set(self.samples.get().saturating_add(1));
+    }
+}
+
+/// What the tier keeps for each routine that has come to its notice.
+pub struct Gates {
+    liveness: OnceCell<Rc<Liveness>>,
+    call: OnceCell<Rc<Gate>>,
+    loops: Box<[OnceCell<Rc<Gate>>]>,
+}
+
+impl Gates {
+    pub fn of(routine: &Routine) -> &Gates {
+        routine.compiled.get_or_init(|| Gates {
+            liveness: OnceCell::new(),
+            call: OnceCell::new(),
+            loops: routine.loops.iter().map(|_| OnceCell::new()).collect(),
+        })
+    }
+
+    pub fn liveness<'a>(vm: &Vm, routine: &'a Routine) -> &'a Rc<Liveness> {
+        (Gates::of(routine).liveness).get_or_init(|| analyse(vm, routine, None))
+    }
+
+    pub fn gate<'a>(vm: &Vm, routine: &'a Routine, region: Option<LoopId>) -> &'a Rc<Gate> {
+        let gates = Gates::of(routine);
+        let cell = region.map_or(&gates.call, |id| &gates.loops[id.index()]);
+        cell.get_or_init(|| {
+            let liveness = match routine.function.slot_count as usize <= MAX_TRACKED {
+                true => Rc::clone(Gates::liveness(vm, routine)),
+                false => analyse(vm, routine, region),
+            };
+            Rc::new(Gate {
+                function: routine.id,
+                region,
+                kinds: RefCell::new(vec![0; liveness.slots.len()]),
+                liveness,
+                samples: Cell::new(0),
+                versions: Cell::new(0),
+                unit: RefCell::new(None),
+            })
+        })
+    }
+}
+
+/// The statements of a loop, or of the whole function.
+pub fn statements_of(routine: &Routine, region: Option<LoopId>) -> std::ops::Range<usize> {
+    let function = &routine.function;
+    let described = region.map(|id| &function.loops[id.index()]);
+    described.map_or(0..function.statements.len(), |it| {
+        it.head.index()..it.end.index()
+    })
+}
+
+fn analyse(vm: &Vm, routine: &Routine, focus: Option<LoopId>) -> Rc<Liveness> {
+    // A script's outermost variables can be read after it has ended, however it ends.
+    let modules = match routine.function.kind {
+        FunctionKind::Module => &vm.program().modules[..],
+        _ => &[],
+    };
+    let module = modules
+        .iter()
+        .rev()
+        .find(|module| module.body == routine.id);
+    let variables = module.into_iter().flat_map(|module| &module.variables);
+    let kept = variables.filter_map(|&(_, home)| match home {
+        Home::Slot(slot) => Some(slot),
+        Home::Global(_) => None,
+    });
+    Rc::new(Liveness::new(
+        &routine.function,
+        statements_of(routine, focus),
+        kept,
+    ))
+}
+
+/// What translation makes besides the IR.
+#[derive(Default)]
+pub struct Manifest {
+    pub exits: Vec<Exit>,
+    /// The statements that the interpreter runs from inside the code.
+    pub lone_statements: Vec<(Pos, Rc<LoneStatement>)>,
+    /// The objects that the code refers to.
+    pub constants: Vec<Value>,
+    pub loops: Vec<(FunctionId, LoopId)>,
+    pub inlined: Vec<FunctionId>,
+    /// The slots that the code uses, inlined frames included.
+    pub frame_size: usize,
+    /// How many inlined calls can be active at once.
+    pub inline_depth: usize,
+}
+
+/// One version of one gate's code. It lasts as long as the engine, since it may still be running
+/// when it is replaced.
+pub struct Unit {
+    pub vm: *mut Vm,
+    pub function: FunctionId,
+    pub region: Option<LoopId>,
+    pub manifest: Manifest,
+    pub code: OnceCell<Code>,
+    pub entries: Cell<u64>,
+    /// How many exits make it worth compiling again, and how many it has taken.
+    pub exit_budget: u64,
+    pub exits_taken: Cell<u64>,
+}

@@ -39,6 +39,9 @@ mod check;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(any(test, feature = "difftest"))]
+#[doc(hidden)]
+pub mod difftest;
 mod engine;
 mod interp;
 mod library;

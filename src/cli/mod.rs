@@ -1,8 +1,10 @@
 //! The `hotleaf` command. Each subcommand is one file with an `Args` struct and its `run`.
 
 mod check;
+mod compare;
 mod completions;
 mod eval;
+mod fuzz;
 mod interrupt;
 mod options;
 mod run;
@@ -40,6 +42,8 @@ enum Command {
     Run(run::Args),
     Eval(eval::Args),
     Check(check::Args),
+    Compare(compare::Args),
+    Fuzz(fuzz::Args),
     Completions(completions::Args),
 }
 
@@ -53,6 +57,7 @@ impl Status {
     const USAGE: Status = Status(2);
     const STATIC_ERROR: Status = Status(3);
     const LIMIT: Status = Status(4);
+    const DISAGREEMENT: Status = Status(5);
 }
 
 /// An `Err` has been reported already; only its status is left to give.
@@ -64,6 +69,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => args.run(),
         Command::Eval(args) => args.run(),
         Command::Check(args) => args.run(),
+        Command::Compare(args) => args.run(),
+        Command::Fuzz(args) => args.run(),
         Command::Completions(args) => args.run(),
     };
     result.err().unwrap_or(Status::SUCCESS).0.into()

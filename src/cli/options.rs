@@ -86,13 +86,16 @@ pub struct EngineOptions {
         help_heading = "Testing"
     )]
     stress: Vec<Stress>,
+    /// Decides which guards fail under --stress=guards
+    #[arg(long, value_name = "N", default_value_t = 1, help_heading = "Testing")]
+    stress_seed: u64,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Stress {
     /// Collect at every safepoint and poison what is freed
     Gc,
-    /// Fail guards at random, the same way in every run
+    /// Fail guards at random
     Guards,
     /// Allocate from very few registers
     Registers,
@@ -105,7 +108,10 @@ impl EngineOptions {
         let mut settings = Settings::default();
         let (jit, limits) = (&mut settings.jit, &mut settings.limits);
         jit.mode = mode;
-        jit.failing_guards = self.stress.contains(&Stress::Guards).then_some(1);
+        jit.failing_guards = self
+            .stress
+            .contains(&Stress::Guards)
+            .then_some(self.stress_seed);
         jit.few_registers = self.stress.contains(&Stress::Registers);
         jit.baseline_cpu = self.stress.contains(&Stress::Baseline);
         limits.max_memory = self.max_memory.unwrap_or(limits.max_memory);

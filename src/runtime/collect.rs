@@ -119,7 +119,11 @@ impl Vm {
         let elsewhere = tracer.bytes_elsewhere + self.stack.grown_bytes();
         self.heap.sweep(elsewhere, self.stress_skips.is_some());
         match &mut self.stress_skips {
-            Some(skips) => *skips = tracer.work / STRESS_WORK_PER_SKIP,
+            Some(skips) => {
+                self.stress_budget -= 1;
+                let overdraft = self.stress_budget.min(0).unsigned_abs();
+                *skips = tracer.work / STRESS_WORK_PER_SKIP + overdraft / 4;
+            }
             None => self.signals.lower(Signals::COLLECT),
         }
     }

@@ -104,6 +104,8 @@ pub struct Vm {
     pub(super) spare_text: String,
     /// In stress mode, how many safepoints may pass before the next collection.
     pub(super) stress_skips: Option<usize>,
+    /// In stress mode, counts down with each collection. Below zero, they grow ever rarer.
+    pub stress_budget: isize,
     pub(super) builtins: Builtins,
     pub(super) foreign_types: Vec<ForeignType>,
     pub(super) host_functions: Vec<Rc<HostFunction>>,
@@ -152,6 +154,7 @@ impl Vm {
             string_cursor: Cell::new(None),
             spare_text: String::new(),
             stress_skips: None,
+            stress_budget: isize::MAX,
             builtins: Builtins {
                 catalog,
                 args: Value::NULL,

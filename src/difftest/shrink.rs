@@ -1,0 +1,236 @@
+//! Cuts a failing case down to a short one that fails the same way.
+//!
+//! It edits the text, knowing only lines, brackets and words. Most edits break the program, but
+//! the front end rejects those in microseconds, and the rest reach programs much smaller than any
+//! that the generator writes.
+
+use std::ops::Range;
+
+use super::Case;
+use super::generate::indent;
+
+/// Text to put in place of a range of the source.
+type Edit = (Range<usize>, String);
+
+/// Shrinks for as long as some edit leaves a case for which `still_fails` holds.
+pub fn shrink(mut case: Case, mut still_fails: impl FnMut(&Case) -> bool) -> Case {
+    let simplifications: [fn(&mut Case); 5] = [
+        |case| case.jit.failing_guards = None,
+        |case| case.stress_collector = false,
+        |case| case.jit.few_registers = false,
+        |case| case.jit.baseline_cpu = false,
+        |case| case.max_depth = None,
+    ];
+    let passes: [fn(&str, usize) -> Vec<Edit>; 4] =
+        [statement_edits, group_edits, word_edits, inlining_edits];
+    loop {
+        let before = (case.source.len(), case.flags());
+        for simplify in simplifications {
+            let mut simpler = case.clone();
+            simplify(&mut simpler);
+            if simpler.flags() != case.flags() && still_fails(&simpler) {
+                case = simpler;
+            }
+        }
+        for edits_at in passes {
+            let mut at = 0;
+            while at < case.source.len() {
+                let edits = match case.source.is_char_boundary(at) {
+                    true => edits_at(&case.source, at),
+                    false => Vec::new(),
+                };
+                let smaller = edits.into_iter().find_map(|(range, text)| {
+                    let mut edited = case.clone();
+                    edited.source.replace_range(range, &text);
+                    edited.source = indent(&edited.source);
+                    (size(&edited.source) < size(&case.source) && still_fails(&edited))
+                        .then_some(edited)
+                });
+                match smaller {
+                    Some(smaller) => case = smaller,
+                    None => at += 1,
+                }
+            }
+        }
+        if before == (case.source.len(), case.flags()) {
+            return case;
+        }
+    }
+}
+
+/// Every edit must lower this, so that shrinking ends.
+fn size(source: &str) -> usize {
+    let weight = |c: char| match c {
+        ' ' => 0,
+        '0' => 1,
+        '1' => 2,
+        _ => 3,
+    };
+    source.chars().map(weight).sum()
+}
+
+fn nesting(byte: u8) -> i32 {
+    i32::from(b"([{".contains(&byte)) - i32::from(b")]}".contains(&byte))
+}
+
+/// The first place from `start` at which `is_end` holds outside brackets, or a bracket closes
+/// that opened before.
+fn scan(source: &str, start: usize, is_end: impl Fn(u8) -> bool) -> usize {
+    let mut depth = 0;
+    let length = source.bytes().skip(start).position(|byte| {
+        let ends = depth == 0 && is_end(byte);
+        depth += nesting(byte);
+        ends || depth < 0
+    });
+    length.map_or(source.len(), |length| start + length)
+}
+
+/// The insides of the outermost brackets within a range.
+fn groups(source: &str, within: Range<usize>) -> Vec<Range<usize>> {
+    let (mut found, mut at) = (Vec::new(), within.start);
+    while at < within.end {
+        if nesting(source.as_bytes()[at]) > 0 {
+            found.push(at + 1..scan(source, at + 1, |_| false));
+            at = found[found.len() - 1].end;
+        }
+        at += 1;
+    }
+    found
+}
+
+/// Removes the statement that starts a line, or keeps only one of its blocks, or only its first.
+fn statement_edits(source: &str, at: usize) -> Vec<Edit> {
+    if at > 0 && source.as_bytes()[at - 1] != b'\n' {
+        return Vec::new();
+    }
+    let end = scan(source, at, |byte| byte == b'\n');
+    let mut edits = vec![(at..end, String::new())];
+    if end < source.len() {
+        edits.push((
+            at..scan(source, end + 1, |byte| byte == b'\n'),
+            String::new(),
+        ));
+    }
+    for inside in groups(source, at..end) {
+        if source.as_bytes()[inside.start - 1] == b'{' && inside.end < end {
+            edits.push((at..end, source[inside.clone()].into()));
+            edits.push((inside.end + 1..end, String::new()));
+            edits.push((inside, String::new()));
+        }
+    }
+    edits
+}
+
+fn is_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_'
+}
+
+/// The end of the operand that starts here, then of each call, index and field after it.
+fn operand_ends(source: &str, mut at: usize) -> Vec<usize> {
+    let (bytes, mut ends) = (source.as_bytes(), Vec::new());
+    loop {
+        let word = |from: usize| from + bytes[from..].iter().take_while(|&&it| is_word(it)).count();
+        at = match bytes[at..] {
+            [b'(' | b'[', ..] => (scan(source, at + 1, |_| false) + 1).min(source.len()),
+            [b'.', next, ..] if is_word(next) && !ends.is_empty() => word(at + 1),
+            [first, ..] if is_word(first) && ends.is_empty() => word(at),
+            _ => return ends,
+        };
+        ends.push(at);
+    }
+}
+
+fn starts_operand(source: &str, at: usize) -> bool {
+    let previous = source.as_bytes()[..at].last();
+    !previous.is_some_and(|&byte| is_word(byte) || b")]'".contains(&byte))
+}
+
+/// The operands that lie directly within a range.
+fn operands(source: &str, within: Range<usize>) -> Vec<Range<usize>> {
+    let (mut found, mut at) = (Vec::new(), within.start);
+    while at < within.end {
+        let end = operand_ends(source, at).pop();
+        found.extend(end.map(|end| at..end));
+        at = end.unwrap_or(at + 1);
+    }
+    found
+}
+
+/// Replaces the operand that starts here by a constant or by one of its parts.
+fn group_edits(source: &str, at: usize) -> Vec<Edit> {
+    let mut ends = operand_ends(source, at);
+    let Some(end) = ends.pop().filter(|_| starts_operand(source, at)) else {
+        return Vec::new();
+    };
+    let mut texts = vec!["0", "1", "true", "false", "t"];
+    texts.extend(ends.iter().map(|&end| &source[at..end]));
+    for inside in groups(source, at..end) {
+        let parts = operands(source, inside.clone()).into_iter();
+        texts.extend(parts.map(|part| &source[part]));
+        // Brackets around a whole statement or argument can go, and the rest keep the meaning.
+        let stands_alone = source[..at].ends_with("= ") && source[end..].starts_with(';');
+        texts.extend(stands_alone.then(|| &source[inside]));
+    }
+    texts
+        .into_iter()
+        .map(|text| (at..end, text.into()))
+        .collect()
+}
+
+/// Removes an item of a list or an operator with its right side, or makes a number smaller.
+fn word_edits(source: &str, at: usize) -> Vec<Edit> {
+    let (rest, mut edits) = (&source[at..], Vec::new());
+    if rest.starts_with([',', ':']) {
+        edits.push((
+            at..scan(source, at + 1, |byte| b",;=\n".contains(&byte)),
+            String::new(),
+        ));
+    } else if at > 0 && nesting(source.as_bytes()[at - 1]) > 0 {
+        let end = scan(source, at, |byte| byte == b',');
+        edits.push((
+            at..end + usize::from(source[end..].starts_with(',')),
+            String::new(),
+        ));
+    }
+    if let Some(operator) = rest
+        .strip_prefix(' ')
+        .and_then(|rest| rest.split(' ').next())
+        && !operator.is_empty()
+    {
+        let right = (at + operator.len() + 2).min(source.len());
+        edits.extend(
+            operand_ends(source, right)
+                .pop()
+                .map(|end| (at..end, String::new())),
+        );
+    }
+    let digits = rest.bytes().take_while(u8::is_ascii_digit).count();
+    if let Ok(number @ 10..) = rest[..digits].parse::<u64>()
+        && starts_operand(source, at)
+    {
+        edits.extend([2, 5, 9, number / 10].map(|less| (at..at + digits, less.to_string())));
+    }
+    edits
+}
+
+/// Replaces a variable that is declared here by its initial value.
+fn inlining_edits(source: &str, at: usize) -> Vec<Edit> {
+    let rest = &source[at..];
+    let declared = (rest.strip_prefix("var ").or(rest.strip_prefix("const ")))
+        .and_then(|rest| rest.split_once(" = "))
+        .and_then(|(name, rest)| Some((name, rest.split_once(";\n")?)));
+    let Some((name, (value, after))) = declared else {
+        return Vec::new();
+    };
+    let is_separator = |c: char| !c.is_ascii() || !is_word(c as u8);
+    let inlined = after.split_inclusive(is_separator).map(|piece| {
+        match piece
+            .strip_prefix(name)
+            .filter(|tail| tail.chars().all(is_separator))
+        {
+            Some(tail) => format!("{value}{tail}"),
+            None => piece.into(),
+        }
+    });
+    vec![(at..source.len(), inlined.collect())]
+}

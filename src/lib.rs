@@ -58,3 +58,7 @@ pub use engine::{
 };
 pub use runtime::StackFrame;
 pub use tier::{ExitReason, ExitStats, FunctionStats, JitMode, LoopStats, Stats};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct EmbeddingGuide;

@@ -113,6 +113,23 @@ fn long_built_ins_look_for_a_stop_themselves() {
 }
 
 #[test]
+fn a_collection_cut_short_by_a_stop_loses_nothing() {
+    let mut engine = Engine::new();
+    let handle = engine.interrupt_handle();
+    // The collector finds the interrupt when it has marked only a part of the chain.
+    engine
+        .eval::<()>("var chain = null; for i in 0..100_000 { chain = [i, chain]; }")
+        .unwrap();
+    for _ in 0..3 {
+        engine.set("ballast", "x".repeat(16 << 20)).unwrap();
+        handle.interrupt();
+        assert_eq!(kind_of(&mut engine, "loop {}"), ErrorKind::Interrupted);
+    }
+    let walk = "var total = 0; while var [i, rest] = chain { total += i; chain = rest; } total";
+    assert_eq!(engine.eval::<i64>(walk).unwrap(), 4_999_950_000);
+}
+
+#[test]
 fn an_early_interrupt_waits_for_the_next_script() {
     let mut engine = Engine::new();
     let handle = engine.interrupt_handle();
@@ -143,6 +160,7 @@ fn a_host_function_can_notice_a_timeout() {
 fn growth_of_any_kind_meets_the_memory_limit() {
     let growing = [
         "var xs = []; loop { try { xs.append(1); } catch _ {} }",
+        "const xs = []; loop { xs.append(1); }",
         "var node = null; loop { node = [node]; }",
         "var d = {}; for i in 0..1 << 62 { d[i] = i; }",
         r#"var s = "x"; loop { s += s; }"#,
@@ -201,12 +219,14 @@ fn garbage_does_not_count_against_the_limit() {
         engine.eval::<()>(cycles).unwrap();
         tier.assert_was_used(&engine);
         for _ in 0..20 {
-            engine.eval::<()>("var data = [0] * 30_000;").unwrap();
+            engine.eval::<()>("var data = [0] * 10_000;").unwrap();
+            let hot = "const TABLE = [0] * 20_000; for i in 0..5000 { TABLE[i] = i; }";
+            engine.eval::<()>(hot).unwrap();
             engine.set("text", "x".repeat(200_000)).unwrap();
         }
         assert_eq!(
             engine.eval::<i64>("data.len() + text.len()").unwrap(),
-            230_000
+            210_000
         );
     });
 }
@@ -339,7 +359,9 @@ fn a_hot_loop_of_twenty_thousand_statements_runs() {
     let body = "total += i;".repeat(20_000);
     let source = format!("fn run() {{ var total = 0; for i in 0..300 {{ {body} }} total }} run()");
     in_every_tier(|tier| {
-        let total = tier.builder().build().eval::<i64>(&source).unwrap();
+        let mut engine = tier.builder().build();
+        let total = engine.eval::<i64>(&source).unwrap();
+        tier.assert_was_used(&engine);
         assert_eq!(total, 20_000 * (0..300).sum::<i64>());
     });
 }

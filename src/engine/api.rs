@@ -314,11 +314,9 @@ impl Engine {
     /// Runs the script that was just added, then lets go of the variables that it has hidden.
     fn run_once<T: FromScript>(&mut self, module: ModuleId) -> Result<T> {
         let result = self.run_module(module);
-        let vm = &self.machine.vm;
-        let hidden = vm.compiler.hidden.iter();
-        for &global in hidden.filter(|global| global.index() >= self.globals_of_scripts) {
-            vm.global(global).set(Raw::UNDEFINED);
-        }
+        let mut hidden = std::mem::take(&mut self.machine.vm.compiler.hidden);
+        hidden.retain(|global| global.index() >= self.globals_of_scripts);
+        self.release(hidden);
         result
     }
 
@@ -339,13 +337,26 @@ impl Engine {
     /// Frees what a script's own globals hold, or the engine would stay at its memory limit.
     fn forget_variables(&mut self, module: ModuleId) {
         let vm = &mut self.machine.vm;
+        // Compiled code counts on these globals being defined, and keeps objects alive itself.
         vm.invalidate_compiled_code();
-        for &(_, home) in &vm.program().modules[module.index()].variables {
-            if let Home::Global(global) = home
-                && vm.global(global).get().tag().is_heap()
-            {
-                vm.global(global).set(Raw::UNDEFINED);
-            }
+        let variables = vm.program().modules[module.index()].variables.iter();
+        let globals = variables.filter_map(|&(_, home)| match home {
+            Home::Global(global) => Some(global),
+            Home::Slot(_) => None,
+        });
+        let globals = globals.collect();
+        self.release(globals);
+    }
+
+    /// Makes those of the globals undefined that hold objects.
+    fn release(&mut self, mut globals: Vec<GlobalId>) {
+        let vm = &mut self.machine.vm;
+        globals.retain(|&global| vm.global(global).get().tag().is_heap());
+        if (globals.iter()).any(|global| vm.program().globals[global.index()].is_constant) {
+            vm.invalidate_compiled_code();
+        }
+        for global in globals {
+            vm.global(global).set(Raw::UNDEFINED);
         }
     }
 

@@ -109,6 +109,13 @@ impl Machine {
     }
 }
 
+impl Drop for Machine {
+    /// A routine and its compiled code refer to each other until they are unlinked.
+    fn drop(&mut self) {
+        self.vm.invalidate_compiled_code();
+    }
+}
+
 /// Takes the failure in flight. Describing a raised value may run its `op_str`.
 pub fn fault_of(vm: &mut Vm, raised: Raised) -> Fault {
     let (failure, trace) = vm.take_failure(raised);

@@ -91,8 +91,9 @@ fn sort_ints(vm: &mut Vm, list: Gc<List>) -> Result<()> {
         return Ok(());
     }
     let mut sorted = scratch(vm, list.len())?;
-    if let Items::Ints(ints) = list.items(&mut vm.heap) {
-        sorted.extend_from_slice(ints);
+    for int in list.iter().filter_map(Value::as_int) {
+        vm.check_interrupt()?;
+        sorted.push(int);
     }
     sort_plain(vm, &mut sorted)?;
     if let Items::Ints(ints) = list.items(&mut vm.heap) {
@@ -213,7 +214,10 @@ fn merge<T: Copy>(
         return Ok(());
     }
     spare.clear();
-    spare.extend_from_slice(&items[..middle]);
+    for part in items[..middle].chunks(ITEMS_PER_POLL) {
+        vm.check_interrupt()?;
+        spare.extend_from_slice(part);
+    }
     let (mut left, mut right) = (0, middle);
     while left < middle && right < items.len() {
         vm.check_interrupt()?;

@@ -5,6 +5,7 @@ use super::{Dict, ErrorObject, Failure, ForeignBox, Gc, Header, Heap, Signals, V
 /// In stress mode a collection that visited this many values excuses one safepoint, so that
 /// scripts with much live data still finish.
 const STRESS_WORK_PER_SKIP: usize = 256;
+const WORK_PER_POLL: usize = 1 << 15;
 
 /// Finds the objects that are still reachable.
 #[derive(Default)]
@@ -28,13 +29,18 @@ impl Tracer {
         values.into_iter().for_each(|value| self.visit(value));
     }
 
-    fn drain(&mut self) {
+    /// Marks all that is reachable and returns true, unless `gives_up` says so first.
+    fn drain(&mut self, gives_up: impl Fn() -> bool) -> bool {
         while let Some(value) = self.pending.pop() {
             self.work += 1;
+            if self.work.is_multiple_of(WORK_PER_POLL) && gives_up() {
+                return false;
+            }
             if value.header().is_some_and(Gc::mark) {
                 self.visit_children(value);
             }
         }
+        true
     }
 
     #[inline(always)]
@@ -105,6 +111,9 @@ unsafe fn release(object: Gc<Header>) {
 
 impl Vm {
     /// Collects now. Every object still needed must be rooted.
+    ///
+    /// A stop cuts a long collection short, but never two in a row, or a short timeout could keep
+    /// a large heap from ever being collected.
     pub fn collect(&mut self) {
         let mut tracer = Tracer::default();
         self.heap.clear_marks();
@@ -113,7 +122,11 @@ impl Vm {
         if let Some(Failure::Error(error)) = self.failure {
             tracer.visit(error);
         }
-        tracer.drain();
+        let may_give_up = !std::mem::take(&mut self.left_collection_unfinished);
+        if !tracer.drain(|| may_give_up && self.signals.asks_to_stop()) {
+            self.left_collection_unfinished = true;
+            return self.heap.forget_holes();
+        }
         self.string_cursor.take();
         self.heap.release_dead_owners();
         let elsewhere = tracer.bytes_elsewhere + self.stack.grown_bytes();

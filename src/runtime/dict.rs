@@ -11,7 +11,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::compare::exact_int;
-use super::{ErrorKind, Gc, Header, Raised, Result, Str, Tag, Value, Variant, View, Vm};
+use super::{ErrorKind, Gc, Header, Raised, Result, Signals, Str, Tag, Value, Variant, View, Vm};
 
 /// Up to this many entries are searched one by one.
 const MAX_UNINDEXED: usize = 8;
@@ -152,18 +152,24 @@ impl Table {
     }
 
     /// Closes the gaps and rebuilds the index with room for `capacity` keys.
-    fn rebuild(&mut self, state: &RandomState, capacity: usize) -> Option<()> {
+    /// Changes nothing if it lacks the memory or is asked to stop.
+    fn rebuild(&mut self, state: &RandomState, signals: &Signals, capacity: usize) -> Option<()> {
         let mut index = HashTable::new();
         if capacity > MAX_UNINDEXED {
             index.try_reserve(capacity, |_| 0).ok()?;
-        }
-        self.entries.retain(|entry| !entry.key.is_undefined());
-        if capacity > MAX_UNINDEXED {
-            for (at, entry) in self.entries.iter().enumerate() {
+            let kept = self
+                .entries
+                .iter()
+                .filter(|entry| !entry.key.is_undefined());
+            for (at, entry) in kept.enumerate() {
+                if signals.asks_to_stop() {
+                    return None;
+                }
                 let hash = hash_key(state, entry.key, 0).unwrap_or_default();
                 index.insert_unique(spread(hash), at as u32, |_| 0);
             }
         }
+        self.entries.retain(|entry| !entry.key.is_undefined());
         self.index = index;
         Some(())
     }
@@ -288,7 +294,7 @@ impl Gc<Dict> {
         vm.check_room((capacity * size_of::<Entry>()).saturating_sub(old_bytes))?;
         let grown = self.change(|table| {
             u32::try_from(capacity).ok()?;
-            table.rebuild(&vm.hasher, capacity)?;
+            table.rebuild(&vm.hasher, &vm.signals, capacity)?;
             let extra = capacity - table.entries.len();
             table.entries.try_reserve_exact(extra).ok()
         });
@@ -297,7 +303,7 @@ impl Gc<Dict> {
         }
         let added = self.owned_bytes().saturating_sub(old_bytes);
         vm.heap.account(added);
-        grown.ok_or_else(|| vm.out_of_memory())
+        grown.ok_or_else(|| (vm.check_interrupt().err()).unwrap_or_else(|| vm.out_of_memory()))
     }
 
     /// Takes a key out and returns its value.
@@ -319,7 +325,7 @@ impl Gc<Dict> {
             let removed = std::mem::replace(&mut table.entries[position], gap);
             if table.entries.len() > 2 * self.len() + 2 * MAX_UNINDEXED {
                 // Without the memory for a new index, the gaps simply stay.
-                table.rebuild(&vm.hasher, 2 * self.len());
+                table.rebuild(&vm.hasher, &vm.signals, 2 * self.len());
             }
             removed.value
         })))

@@ -347,6 +347,11 @@ impl Heap {
         }
     }
 
+    /// Allocates only from new blocks until the next sweep, since the marks are incomplete.
+    pub(super) fn forget_holes(&mut self) {
+        self.next_hole = (self.blocks.len(), FIRST_GRANULE);
+    }
+
     /// Frees what is unmarked. `elsewhere` is the memory that marked objects own outside the heap.
     pub(super) fn sweep(&mut self, elsewhere: usize, poisons: bool) {
         let mut live = elsewhere;

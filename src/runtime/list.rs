@@ -331,6 +331,12 @@ impl Gc<List> {
         unsafe {
             if !keeps_storage {
                 for (index, value) in self.iter().enumerate() {
+                    if vm.signals.asks_to_stop()
+                        && let Err(raised) = vm.check_interrupt()
+                    {
+                        alloc::dealloc(data, layout);
+                        return Err(raised);
+                    }
                     data.cast::<Value>().add(index).write(value);
                 }
                 self.release();

@@ -423,6 +423,7 @@ impl Vm {
             return Ok(());
         }
         self.collect();
+        self.check_stop_signals()?;
         match self.heap.is_over_limit() {
             true => Err(self.out_of_memory()),
             false => Ok(()),

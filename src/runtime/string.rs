@@ -9,7 +9,7 @@ use std::cell::Cell;
 use std::mem::offset_of;
 
 use super::list::BYTES_PER_POLL;
-use super::{Gc, Header, Heap, Result, Tag, Value, Vm};
+use super::{Gc, Header, Heap, Result, Tag, Value, Vm, text};
 
 /// The longest result of a join that is copied rather than put in a buffer.
 const MAX_INLINE_JOIN: usize = 104;
@@ -241,7 +241,28 @@ impl Vm {
 
     fn buffered(&mut self, parts: [&str; 2], char_len: usize, capacity: usize) -> Result<Gc<Str>> {
         self.check_room(capacity)?;
-        Str::buffered(&mut self.heap, parts, char_len, capacity).ok_or_else(|| self.out_of_memory())
+        let byte_len = parts[0].len() + parts[1].len();
+        if byte_len <= text::BYTES_PER_STEP || byte_len > capacity {
+            let string = Str::buffered(&mut self.heap, parts, char_len, capacity);
+            return string.ok_or_else(|| self.out_of_memory());
+        }
+        let empty = self.buffered(["", ""], 0, capacity)?;
+        let mut end = empty.data.cast_mut();
+        for part in parts {
+            text::in_steps(self, part, |piece| {
+                // SAFETY: the fresh buffer has room for both parts.
+                unsafe { copy_text(piece, end) };
+                end = end.wrapping_add(piece.len());
+            })?;
+        }
+        empty.buffer().inspect(|buffer| buffer.used.set(byte_len));
+        Ok(Str::with_data(
+            &mut self.heap,
+            0,
+            empty.data,
+            byte_len,
+            char_len,
+        ))
     }
 
     pub fn string_repeat(&mut self, string: Gc<Str>, times: usize) -> Result<Gc<Str>> {
@@ -277,7 +298,22 @@ impl Vm {
         let cached = cached.map(|cursor| (cursor.char_index, cursor.byte_index));
         let known = [(0, 0), (string.len(), text.len())].into_iter();
         let nearest = known.chain(cached).min_by_key(|at| at.0.abs_diff(index));
-        let (char_index, from) = nearest.unwrap_or_default();
+        let (mut char_index, mut from) = nearest.unwrap_or_default();
+        // Counting the characters of a stretch is much faster than stepping over them.
+        while char_index.abs_diff(index) > 64 {
+            // No character is shorter than a byte, so this many bytes cannot pass the index.
+            let mut to = from + index - char_index;
+            while !text.is_char_boundary(to) {
+                to = if index > char_index { to - 1 } else { to + 1 };
+            }
+            let passed = text[from.min(to)..from.max(to)].chars().count();
+            char_index = if to > from {
+                char_index + passed
+            } else {
+                char_index - passed
+            };
+            from = to;
+        }
         let width = |characters: &mut dyn Iterator<Item = char>| -> usize {
             let between = characters.take(char_index.abs_diff(index));
             between.map(char::len_utf8).sum()

@@ -6,6 +6,7 @@ use super::{Header, Operator, Range, Result, Tag, Value, View, Vm, raise};
 
 /// How much of a string an error message quotes.
 const BRIEF_CHARS: usize = 60;
+pub(super) const BYTES_PER_STEP: usize = 1 << 20;
 const MAX_SPARE_BYTES: usize = 64 * 1024;
 
 impl Vm {
@@ -40,7 +41,21 @@ pub fn push(vm: &mut Vm, out: &mut String, text: &str) -> Result<()> {
         out.try_reserve(text.len())
             .map_err(|_| vm.out_of_memory())?;
     }
+    if text.len() > BYTES_PER_STEP {
+        return in_steps(vm, text, |piece| out.push_str(piece));
+    }
     out.push_str(text);
+    Ok(())
+}
+
+/// Hands out a long text piece by piece, so that a stop can land in between.
+pub(super) fn in_steps(vm: &mut Vm, mut text: &str, mut take: impl FnMut(&str)) -> Result<()> {
+    while let Some(end) = (BYTES_PER_STEP..text.len()).find(|&at| text.is_char_boundary(at)) {
+        take(&text[..end]);
+        vm.check_interrupt()?;
+        text = &text[end..];
+    }
+    take(text);
     Ok(())
 }
 
@@ -79,7 +94,9 @@ pub fn write_quoted(vm: &mut Vm, out: &mut String, value: Value) -> Result<()> {
     match value.view() {
         View::Str(string) => {
             vm.check_room(out.len() + string.text().len())?;
-            quote(out, string.text());
+            out.push('"');
+            in_steps(vm, string.text(), |piece| escape(out, piece))?;
+            out.push('"');
             Ok(())
         }
         View::List(list) => enclose(vm, out, value, ["[", "]"], list.iter(), write_quoted),
@@ -179,6 +196,11 @@ fn enclose<T>(
 
 fn quote(out: &mut String, text: &str) {
     out.push('"');
+    escape(out, text);
+    out.push('"');
+}
+
+fn escape(out: &mut String, text: &str) {
     for character in text.chars() {
         match character {
             '\n' => out.push_str("\\n"),
@@ -188,7 +210,6 @@ fn quote(out: &mut String, text: &str) {
             _ => out.push(character),
         }
     }
-    out.push('"');
 }
 
 pub fn write_float(out: &mut String, float: f64) {

@@ -106,6 +106,7 @@ pub struct Vm {
     pub(super) stress_skips: Option<usize>,
     /// In stress mode, counts down with each collection. Below zero, they grow ever rarer.
     pub stress_budget: isize,
+    pub(super) left_collection_unfinished: bool,
     pub(super) builtins: Builtins,
     pub(super) foreign_types: Vec<ForeignType>,
     pub(super) host_functions: Vec<Rc<HostFunction>>,
@@ -155,6 +156,7 @@ impl Vm {
             spare_text: String::new(),
             stress_skips: None,
             stress_budget: isize::MAX,
+            left_collection_unfinished: false,
             builtins: Builtins {
                 catalog,
                 args: Value::NULL,
@@ -245,6 +247,11 @@ impl Vm {
             self.note_custom_equality();
         }
         self.class_layouts.push(Rc::new(layout));
+    }
+
+    /// Whether any script code may be on the stack.
+    pub fn is_running(&self) -> bool {
+        self.is_running
     }
 
     pub fn invalidate_compiled_code(&mut self) {

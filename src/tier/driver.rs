@@ -137,6 +137,7 @@ impl Driver {
                 (self.thresholds.exits * size) << version
             },
             exits_taken: Cell::new(0),
+            is_dead: Cell::new(false),
         });
         let mut options = Options::default();
         options.few_registers = self.settings.few_registers;
@@ -216,11 +217,12 @@ impl Tier for Driver {
             if let Some(gate) = unlink(vm, unit) {
                 gate.versions.set(0);
             }
+            unit.is_dead.set(unit.is_dead.get() || !vm.is_running());
         }
     }
 
     fn trace(&self, tracer: &mut Tracer) {
-        for unit in self.units.borrow().iter() {
+        for unit in (self.units.borrow().iter()).filter(|unit| !unit.is_dead.get()) {
             tracer.visit_all(unit.manifest.constants.iter().copied());
         }
     }

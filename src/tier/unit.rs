@@ -196,4 +196,6 @@ pub struct Unit {
     /// How many exits make it worth compiling again, and how many it has taken.
     pub exit_budget: u64,
     pub exits_taken: Cell<u64>,
+    /// Whether it can never run again, so that its constants need not stay alive.
+    pub is_dead: Cell<bool>,
 }

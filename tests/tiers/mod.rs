@@ -14,7 +14,7 @@ impl Tier {
     pub fn assert_was_used(&self, engine: &Engine) {
         let stats = engine.stats();
         let compiles = self.0 != JitMode::Off && stats.unavailable.is_none();
-        assert!(compiles || stats.compiles == 0, "{stats:?}");
+        assert_eq!(stats.compiles > 0, compiles, "{stats:?}");
     }
 }
 

@@ -357,11 +357,11 @@ fn flat_source_of_any_length_runs() {
 #[test]
 fn a_hot_loop_of_twenty_thousand_statements_runs() {
     let body = "total += i;".repeat(20_000);
-    let source = format!("fn run() {{ var total = 0; for i in 0..300 {{ {body} }} total }} run()");
+    let source = format!("fn run() {{ var total = 0; for i in 0..600 {{ {body} }} total }} run()");
     in_every_tier(|tier| {
         let mut engine = tier.builder().build();
         let total = engine.eval::<i64>(&source).unwrap();
         tier.assert_was_used(&engine);
-        assert_eq!(total, 20_000 * (0..300).sum::<i64>());
+        assert_eq!(total, 20_000 * (0..600).sum::<i64>());
     });
 }

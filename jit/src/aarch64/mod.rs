@@ -3,6 +3,11 @@
 //! `x16`, `x17` and `d31` are scratch. `x18` belongs to the platform and is never touched, and
 //! `x29` always points to a frame record.
 
+#![allow(
+    clippy::useless_conversion,
+    reason = "dynasm converts each register number it is given"
+)]
+
 /// Assembles instructions.
 macro_rules! asm {
     ($self:ident; $($text:tt)*) => { dynasmrt::dynasm!($self.assembly.code; .arch aarch64; $($text)*) };

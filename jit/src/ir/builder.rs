@@ -34,7 +34,7 @@ pub struct Call {
 ///
 /// Blocks may be created and filled in any order. Control flow must be reducible. Blocks that
 /// cannot be reached are dropped, and need no terminator. Constants belong to no block.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Builder {
     function: Function,
     current: Block,

@@ -185,22 +185,24 @@ fn check(seed: u64, edges: &[i64]) -> OpSet {
     compiled[0].code.ops()
 }
 
-#[test]
-fn random_functions_agree_with_the_interpreter() {
-    let chosen = std::env::var("HOTLEAF_JIT_SEEDS").ok();
-    let seeds = chosen.as_deref().map_or(0..600, |text| {
+pub fn chosen_seeds() -> Option<std::ops::Range<u64>> {
+    std::env::var("HOTLEAF_JIT_SEEDS").ok().map(|text| {
         let (first, end) = text
             .split_once("..")
             .expect("HOTLEAF_JIT_SEEDS is FIRST..END");
         first.parse().unwrap()..end.parse().unwrap()
-    });
+    })
+}
+
+#[test]
+fn random_functions_agree_with_the_interpreter() {
     let edges = edge_integers();
     let mut reached = OpSet::default();
-    for seed in seeds {
+    for seed in chosen_seeds().unwrap_or(0..600) {
         let result = std::panic::catch_unwind(|| check(seed, &edges));
         reached |= result.unwrap_or_else(|_| panic!("seed {seed} failed"));
     }
-    if chosen.is_none() {
+    if chosen_seeds().is_none() {
         // These have tests of their own.
         assert_eq!(
             reached.missing().collect::<Vec<_>>(),

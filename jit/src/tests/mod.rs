@@ -7,6 +7,7 @@ mod harness;
 #[cfg(feature = "disassemble")]
 mod machine_code;
 mod optimisations;
+mod ranges;
 mod running;
 mod script;
 mod templates;

@@ -322,3 +322,67 @@ fn broken_functions_are_refused() {
         "{irreducible}"
     );
 }
+
+/// The caller fills every register that it may expect to get back.
+#[test]
+fn callee_saved_registers_survive_returns_and_exits() {
+    let busy = |setup: &Setup, ending: fn(&mut Builder, &[crate::Value])| {
+        let mut b = Builder::new(1);
+        let address = Address::new(Region::new(0), b.param(0), 0);
+        let load = |index: usize| {
+            b.load(
+                [Width::I64, Width::F64][index % 2],
+                address,
+                Load::new().volatile(),
+            )
+        };
+        let values: Vec<_> = (0..80).map(load).collect();
+        ending(&mut b, &values);
+        setup.compile(b.finish())
+    };
+    let store_all = |b: &mut Builder, values: &[crate::Value]| {
+        for (index, &value) in values.iter().enumerate() {
+            b.store(
+                [Width::I64, Width::F64][index % 2],
+                Address::new(Region::new(0), b.param(0), 8 * index as i32),
+                value,
+            );
+        }
+        b.ret(values[0]);
+    };
+    let exit = |b: &mut Builder, values: &[crate::Value]| {
+        let snapshot = b.snapshot(1, values);
+        b.exit(snapshot);
+    };
+    each_setup(|setup| {
+        for callee in [busy(setup, store_all), busy(setup, exit)] {
+            let mut memory = [-1i64; 80];
+            let mut b = Builder::new(1);
+            let widths =
+                || (0..40).map(|index| ([Width::I64, Width::F64][index % 2], 8 * index as i32));
+            let (base, argument) = (b.param(0), b.int(memory.as_mut_ptr() as i64));
+            let place = |offset| Address::new(Region::new(0), base, offset);
+            let kept: Vec<_> = widths()
+                .map(|(width, offset)| b.load(width, place(offset), Load::new()))
+                .collect();
+            let call = crate::Call {
+                result: None,
+                writes: u64::MAX,
+                cold: false,
+            };
+            b.call(
+                crate::Callee::Address(callee.code.entry() as usize),
+                &[argument],
+                call,
+            );
+            widths()
+                .zip(kept)
+                .for_each(|((width, offset), value)| b.store(width, place(offset + 320), value));
+            let snapshot = b.snapshot(2, &[]);
+            b.exit(snapshot);
+            let mut data: Vec<i64> = (0..80).collect();
+            setup.compile(b.finish()).call(&[data.as_mut_ptr() as i64]);
+            assert_eq!(data[40..], data[..40]);
+        }
+    });
+}

@@ -2,6 +2,11 @@
 //!
 //! `r11` and one `xmm` register are scratch. Instructions beyond SSE2 are used only once detected.
 
+#![allow(
+    clippy::useless_conversion,
+    reason = "dynasm converts each register number it is given"
+)]
+
 /// Assembles instructions.
 macro_rules! asm {
     ($self:ident; $($text:tt)*) => { dynasmrt::dynasm!($self.assembly.code; .arch x64; $($text)*) };

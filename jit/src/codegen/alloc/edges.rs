@@ -105,6 +105,7 @@ impl Allocator<'_> {
     fn enter_loop(&mut self, preheader: Block) {
         let id = self.cfg.loop_of(self.block);
         let demand = self.forecast.loops[id].clone();
+        let rounds = f64::from(self.layout.frequency(self.block));
         let invariants = self
             .liveness
             .live_in(self.block)
@@ -117,16 +118,15 @@ impl Allocator<'_> {
         let mut candidates: Vec<Candidate> = invariants
             .chain(params.map(|(&param, &arg)| (param, arg, true)))
             .map(|(value, source, is_param)| {
-                // A parameter in a slot costs a store as well as a load, and a constant neither.
-                let worth = if is_param {
-                    2.0
-                } else if self.f.bits(value).is_some() {
-                    0.5
-                } else {
-                    1.0
+                let uses = self.forecast.weight(value, &demand.range);
+                // A parameter in a slot also costs a store each time round, and a constant no load.
+                let weight = match self.f.bits(value) {
+                    Some(_) => uses / 2.0,
+                    None if is_param => 2.0 * uses + rounds / 2.0,
+                    None => uses,
                 };
                 let arrives_in = self.reg_set(source);
-                let weight = worth * self.forecast.weight(value, &demand.range);
+
                 Candidate {
                     value,
                     is_param,
@@ -160,7 +160,7 @@ impl Allocator<'_> {
             let least = registers.count_ones() as usize / 2;
             let kept = used
                 .min(room(demand.own_pressure[class]).max(least))
-                .max(room(demand.pressure[class]));
+                .max(room(demand.pressure[class] + 1));
             let is_tight = demand.pressure[class] > (registers & !clobbered).count_ones();
             self.seat(&members[..kept.min(members.len())], clobbered, is_tight);
         }

@@ -338,3 +338,70 @@ fn every_subcommand_has_examples_and_completions() {
     }
     hotleaf(&["--version"]).prints(&format!("hotleaf {}\n", env!("CARGO_PKG_VERSION")));
 }
+
+#[cfg(feature = "jit")]
+#[test]
+fn a_campaign_counts_and_emits_the_programs_of_its_seed() {
+    let folder = Folder::with(&[]);
+    let done = folder.run(&["fuzz", "--seed=3", "--cases=12", "--jobs=2", "--emit=all"]);
+    done.fails(0, &[]);
+    for text in [
+        "seed 3: 12 programs",
+        "0 failed",
+        "% entered compiled code",
+        " cold",
+    ] {
+        assert!(done.out.contains(text), "{done:?}");
+    }
+    folder
+        .run(&["fuzz", "--seed=3", "--first=11", "--cases=1", "--emit=one"])
+        .fails(0, &[]);
+    let [all, one] = ["all", "one"].map(|name| folder.read(&format!("{name}/case-3-11.rustleaf")));
+    assert_eq!(all.replace(" all/", " one/"), one);
+    let command = one
+        .lines()
+        .last()
+        .unwrap()
+        .strip_prefix("// hotleaf ")
+        .unwrap();
+    folder
+        .run(&Vec::from_iter(command.split(' ')))
+        .fails(0, &[]);
+}
+
+#[cfg(all(feature = "jit", target_os = "linux"))]
+#[test]
+fn a_worker_that_crashes_or_hangs_leaves_its_program() {
+    for (signal, kind) in [(libc::SIGILL, "crash"), (libc::SIGSTOP, "hang")] {
+        let folder = Folder::with(&[]);
+        let child = folder.start(&[
+            "fuzz",
+            "--seed=3",
+            "--seconds=100",
+            "--jobs=1",
+            "--timeout=2",
+        ]);
+        let is_its_worker = |process: &i32| {
+            let status = std::fs::read_to_string(format!("/proc/{process}/status"));
+            status.is_ok_and(|status| status.contains(&format!("\nPPid:\t{}\n", child.id())))
+        };
+        let processes = std::iter::repeat_with(|| std::fs::read_dir("/proc").unwrap()).take(10_000);
+        let mut processes =
+            (processes.flatten()).filter_map(|it| it.ok()?.file_name().to_str()?.parse().ok());
+        // SAFETY: this only sends a signal, to a worker of this test's own campaign.
+        unsafe { libc::kill(processes.find(is_its_worker).unwrap(), signal) };
+        let done = finish(child);
+        done.fails(5, &[]);
+        assert!(
+            done.out.starts_with(kind) && done.out.contains("1 failed"),
+            "{done:?}"
+        );
+        let path = done
+            .out
+            .split_whitespace()
+            .find(|word| word.ends_with(".rustleaf"))
+            .unwrap();
+        assert!(folder.read(path).contains("// Repeat: hotleaf compare"));
+        folder.run(&["check", path]).prints("");
+    }
+}

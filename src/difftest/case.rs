@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
-use super::{Difference, NoModules, Subject};
+use super::{Difference, Subject};
 use crate::engine::machine::Settings;
+use crate::engine::modules::Modules;
 use crate::engine::render::{self, Style};
 use crate::library::{Access, SystemHost};
 use crate::tier::{self, JitMode};
@@ -73,7 +74,7 @@ impl Case {
             bytes: self.source.as_bytes(),
             shares_globals: false,
         };
-        let mut subject = Subject::new(input, &[], Box::new(NoModules));
+        let mut subject = Subject::new(input, &[], Box::<Modules>::default());
         let mut settings = Settings::default();
         settings.jit.mode = JitMode::Off;
         settings.limits.max_memory = MAX_MEMORY;

@@ -17,6 +17,5 @@ mod transcript;
 pub use case::{Agreement, Case, Failure};
 pub use choices::Choices;
 pub use generate::generate;
-pub use observe::{Difference, Observation, Subject, Trial};
+pub use observe::{Difference, Observation, Subject, Trial, static_errors};
 pub use shrink::shrink;
-use transcript::NoModules;

@@ -10,7 +10,9 @@ use super::dump::Dumper;
 use super::relay::Relay;
 use super::transcript::{Recorder, RememberedModules, Transcript, World};
 use crate::engine::machine::{Cause, Fault, Machine, Settings, fault_of};
+use crate::engine::modules::Modules;
 use crate::engine::render::{self, Style};
+use crate::library::{Access, SystemHost};
 use crate::runtime::{Host, Stop, Value, Vm};
 use crate::syntax::Diagnostic;
 use crate::tree::{GlobalId, Home, Input, Loader, ModuleId, Symbol};
@@ -83,6 +85,20 @@ impl<'a> Subject<'a> {
             transcript,
         }
     }
+}
+
+/// Takes bytes through the whole front end, and gives the text of their static errors, if any.
+pub fn static_errors(bytes: &[u8]) -> Option<String> {
+    let input = Input {
+        name: "input",
+        path: None,
+        bytes,
+        shares_globals: false,
+    };
+    let host = Box::new(SystemHost::new(Access::default()));
+    let mut vm = Machine::new(Settings::default(), host).vm;
+    let errors = vm.compile(&input, &mut Modules::default()).err()?;
+    Some(render::diagnostics(vm.sources(), &errors, Style::Plain))
 }
 
 impl Trial<'_> {
@@ -224,8 +240,6 @@ impl std::fmt::Display for Difference {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::difftest::NoModules;
-    use crate::library::{Access, SystemHost};
 
     fn subject(source: &str) -> Subject<'_> {
         let input = Input {
@@ -234,7 +248,7 @@ mod tests {
             bytes: source.as_bytes(),
             shares_globals: false,
         };
-        Subject::new(input, &[], Box::new(NoModules))
+        Subject::new(input, &[], Box::<Modules>::default())
     }
 
     /// Replays the first script's run to the second, as if a tier had run it wrongly.

@@ -12,49 +12,95 @@ use super::generate::indent;
 /// Text to put in place of a range of the source.
 type Edit = (Range<usize>, String);
 
+/// The edits to try at one place in the source.
+type Pass = fn(&str, usize) -> Vec<Edit>;
+
 /// Shrinks for as long as some edit leaves a case for which `still_fails` holds.
-pub fn shrink(mut case: Case, mut still_fails: impl FnMut(&Case) -> bool) -> Case {
-    let simplifications: [fn(&mut Case); 5] = [
-        |case| case.jit.failing_guards = None,
-        |case| case.stress_collector = false,
-        |case| case.jit.few_registers = false,
-        |case| case.jit.baseline_cpu = false,
-        |case| case.max_depth = None,
-    ];
-    let passes: [fn(&str, usize) -> Vec<Edit>; 4] =
-        [statement_edits, group_edits, word_edits, inlining_edits];
+pub fn shrink(case: Case, still_fails: impl FnMut(&Case) -> bool) -> Case {
+    let mut shrinker = Shrinker { case, still_fails };
     loop {
-        let before = (case.source.len(), case.flags());
-        for simplify in simplifications {
-            let mut simpler = case.clone();
-            simplify(&mut simpler);
-            if simpler.flags() != case.flags() && still_fails(&simpler) {
-                case = simpler;
-            }
+        let mut has_shrunk = shrinker.drop_stress();
+        // Whole statements go first, since each takes many smaller edits with it.
+        while shrinker.remove_statements() {
+            has_shrunk = true;
         }
-        for edits_at in passes {
-            let mut at = 0;
-            while at < case.source.len() {
-                let edits = match case.source.is_char_boundary(at) {
-                    true => edits_at(&case.source, at),
-                    false => Vec::new(),
-                };
-                let smaller = edits.into_iter().find_map(|(range, text)| {
-                    let mut edited = case.clone();
+        for pass in [group_edits, word_edits, inlining_edits] {
+            has_shrunk |= shrinker.apply(pass);
+            while shrinker.remove_statements() {}
+        }
+        if !has_shrunk {
+            return shrinker.case;
+        }
+    }
+}
+
+struct Shrinker<F> {
+    case: Case,
+    still_fails: F,
+}
+
+impl<F: FnMut(&Case) -> bool> Shrinker<F> {
+    /// Takes the candidate if it fails.
+    fn accept(&mut self, mut candidate: Case) -> bool {
+        // An edit changes which guards fail, so the fault gets more than one chance to show.
+        for _ in 0..candidate.jit.failing_guards.map_or(1, |_| 3) {
+            if (self.still_fails)(&candidate) {
+                self.case = candidate;
+                return true;
+            }
+            candidate.jit.failing_guards = candidate.jit.failing_guards.map(|seed| seed + 1);
+        }
+        false
+    }
+
+    fn drop_stress(&mut self) -> bool {
+        let simplifications: [fn(&mut Case); 5] = [
+            |case| case.jit.failing_guards = None,
+            |case| case.stress_collector = false,
+            |case| case.jit.few_registers = false,
+            |case| case.jit.baseline_cpu = false,
+            |case| case.max_depth = None,
+        ];
+        let mut has_shrunk = false;
+        for simplify in simplifications {
+            let mut simpler = self.case.clone();
+            simplify(&mut simpler);
+            has_shrunk |= simpler.flags() != self.case.flags() && self.accept(simpler);
+        }
+        has_shrunk
+    }
+
+    fn edit_at(&mut self, pass: Pass, at: usize) -> bool {
+        let is_place = at < self.case.source.len() && self.case.source.is_char_boundary(at);
+        is_place
+            && pass(&self.case.source, at)
+                .into_iter()
+                .any(|(range, text)| {
+                    let mut edited = self.case.clone();
                     edited.source.replace_range(range, &text);
                     edited.source = indent(&edited.source);
-                    (size(&edited.source) < size(&case.source) && still_fails(&edited))
-                        .then_some(edited)
-                });
-                match smaller {
-                    Some(smaller) => case = smaller,
-                    None => at += 1,
-                }
+                    size(&edited.source) < size(&self.case.source) && self.accept(edited)
+                })
+    }
+
+    fn apply(&mut self, pass: Pass) -> bool {
+        let (mut at, mut has_shrunk) = (0, false);
+        while at < self.case.source.len() {
+            match self.edit_at(pass, at) {
+                true => has_shrunk = true,
+                false => at += 1,
             }
         }
-        if before == (case.source.len(), case.flags()) {
-            return case;
-        }
+        has_shrunk
+    }
+
+    /// Goes backwards, so that a declaration is tried after its uses.
+    fn remove_statements(&mut self) -> bool {
+        let places = (0..self.case.source.len()).rev();
+        places
+            .filter(|&at| self.edit_at(statement_edits, at))
+            .count()
+            > 0
     }
 }
 
@@ -98,7 +144,7 @@ fn groups(source: &str, within: Range<usize>) -> Vec<Range<usize>> {
     found
 }
 
-/// Removes the statement that starts a line, or keeps only one of its blocks, or only its first.
+/// Removes the statement that starts a line, or two, or a block of it, or all but one block.
 fn statement_edits(source: &str, at: usize) -> Vec<Edit> {
     if at > 0 && source.as_bytes()[at - 1] != b'\n' {
         return Vec::new();
@@ -162,7 +208,14 @@ fn group_edits(source: &str, at: usize) -> Vec<Edit> {
     let Some(end) = ends.pop().filter(|_| starts_operand(source, at)) else {
         return Vec::new();
     };
-    let mut texts = vec!["0", "1", "true", "false", "t"];
+    let is_declared = ["var ", "const ", "fn ", "for "]
+        .iter()
+        .any(|it| source[..at].ends_with(it));
+    if is_declared || source[..at].ends_with('.') && !source[..at].ends_with("..") {
+        return Vec::new();
+    }
+    let mut texts = vec!["0", "1", "true", "false"];
+    texts.extend((!ends.is_empty() || source[at..].starts_with('(')).then_some("t"));
     texts.extend(ends.iter().map(|&end| &source[at..end]));
     for inside in groups(source, at..end) {
         let parts = operands(source, inside.clone()).into_iter();

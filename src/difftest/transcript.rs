@@ -139,16 +139,3 @@ impl Loader for RememberedModules {
         Ok(self.contents[path].clone())
     }
 }
-
-/// For scripts that import only `std`.
-pub struct NoModules;
-
-impl Loader for NoModules {
-    fn exists(&mut self, _: &Path) -> bool {
-        false
-    }
-
-    fn read(&mut self, _: &Path) -> io::Result<Vec<u8>> {
-        Err(io::ErrorKind::NotFound.into())
-    }
-}

@@ -10,7 +10,7 @@ mod handle;
 mod host;
 mod interrupt;
 pub(crate) mod machine;
-mod modules;
+pub(crate) mod modules;
 pub(crate) mod render;
 mod watchdog;
 

@@ -5,15 +5,12 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::batch::{Problem, Verdict, problem_of};
+use super::batch::{Problem, problem_of};
 use crate::difftest::{Case, shrink};
 use crate::runtime::Signals;
 
 /// After this long, a case is saved as far as it has been shrunk.
 const SHRINKING_TIME: Duration = Duration::from_secs(30);
-
-/// Runs a case, with a limit on the interpreter's time.
-pub type Check = fn(&Case, Option<Duration>) -> Verdict;
 
 pub struct Finding {
     pub case: Case,
@@ -23,15 +20,15 @@ pub struct Finding {
 }
 
 impl Finding {
-    pub fn shrink(&mut self, check: Check, signals: &Signals) -> io::Result<()> {
+    pub fn shrink(&mut self, signals: &Signals) -> io::Result<()> {
         let (deadline, mut failed_to_start) = (Instant::now() + SHRINKING_TIME, Ok(()));
-        let patience = self.interpreter_patience(check)?;
-        self.case = shrink(self.case.clone(), |case| {
+        let (patience, first) = (self.interpreter_patience()?, self.problem.clone());
+        let mut still_fails = |case: &Case| {
             if Instant::now() > deadline || signals.asks_to_stop() || failed_to_start.is_err() {
                 return false;
             }
-            match problem_of(patience * 20, || check(case, Some(patience))) {
-                Ok(Some(problem)) if problem.is_like(&self.problem) => {
+            match problem_of(patience * 20, || case.check(Some(patience))) {
+                Ok(Some(problem)) if problem.is_like(&first) => {
                     self.problem = problem;
                     return true;
                 }
@@ -39,15 +36,22 @@ impl Finding {
                 Err(error) => failed_to_start = Err(error),
             }
             false
-        });
+        };
+        match still_fails(&self.case) {
+            true => self.case = shrink(self.case.clone(), still_fails),
+            false => self
+                .problem
+                .details
+                .push("a second run did not fail in this way".into()),
+        }
         failed_to_start
     }
 
     /// Edits can make a loop endless, so each gets a few times what the whole program needs.
-    fn interpreter_patience(&self, check: Check) -> io::Result<Duration> {
+    fn interpreter_patience(&self) -> io::Result<Duration> {
         let (mut case, started) = (self.case.clone(), Instant::now());
         (case.jit.mode, case.stress_collector) = (crate::tier::JitMode::Off, false);
-        problem_of(Duration::from_secs(1), || check(&case, None))?;
+        problem_of(Duration::from_secs(1), || case.check(None))?;
         Ok(started.elapsed() * 2 + Duration::from_millis(15))
     }
 

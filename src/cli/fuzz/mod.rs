@@ -18,7 +18,7 @@ use super::{Result, Status, interrupt, options, terminal};
 use crate::difftest::{Case, Choices, generate};
 use crate::runtime::Signals;
 use batch::{Batch, Problem, Progress, Tally};
-use finding::{Check, Finding};
+use finding::Finding;
 
 const EXAMPLES: &str = "\
 A failing program is shrunk and saved with the command that repeats it, and the status is 5.
@@ -70,7 +70,6 @@ pub struct Args {
 struct Campaign {
     args: Args,
     seed: u64,
-    check: Check,
     /// The cases that no worker has taken.
     waiting: VecDeque<Range<u64>>,
     tally: Tally,
@@ -90,7 +89,7 @@ impl Args {
         }
         let (signals, started) = (Arc::default(), Instant::now());
         interrupt::forward_to(&signals);
-        let mut campaign = Campaign::new(self, Case::check);
+        let mut campaign = Campaign::new(self);
         let ran = campaign.run(&signals);
         campaign.bar.finish_and_clear();
         ran.map_err(|error| terminal::fail(Status::USAGE, error))?;
@@ -108,7 +107,7 @@ impl Args {
 }
 
 impl Campaign {
-    fn new(args: Args, check: Check) -> Campaign {
+    fn new(args: Args) -> Campaign {
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let cases = args.cases.map_or(u64::MAX, NonZero::get);
         let bar = ProgressBar::new(args.time().map_or(cases, |time| time.as_millis() as u64));
@@ -117,7 +116,6 @@ impl Campaign {
             seed: args.seed.unwrap_or(now.as_micros() as u64 % 1_000_000_000),
             waiting: std::iter::once(args.first..args.first.saturating_add(cases)).collect(),
             args,
-            check,
             tally: Tally::default(),
             failed: 0,
             signatures: HashSet::new(),
@@ -140,7 +138,7 @@ impl Campaign {
             while batches.len() < jobs
                 && let Some(cases) = self.take_cases()
             {
-                let check = |index| (self.check)(&self.case(index), None);
+                let check = |index| self.case(index).check(None);
                 batches.push_back(Batch::start(cases, self.args.timeout, check)?);
             }
             let Some(mut batch) = batches.pop_front() else {
@@ -205,7 +203,7 @@ impl Campaign {
         // Any text is an invalid program, so there is nothing for shrinking to keep.
         if kind != "invalid program" {
             self.bar.set_message(format!("shrinking program {index}"));
-            finding.shrink(self.check, signals)?;
+            finding.shrink(signals)?;
         }
         if self.signatures.insert(finding.signature()) {
             let path = finding::script_path(&self.args.out, &kind.replace(' ', "-"), seed, index);

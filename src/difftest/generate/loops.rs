@@ -111,8 +111,8 @@ impl Generator<'_> {
         let most = (self.budget / self.context.repeats).min(LONGEST);
         let trips = self.choices.between(2.min(most), most.min(7));
         self.scoped(|g| {
-            let name = g.name("i");
-            let (header, trips) = choose! { g;
+            let (name, start) = (g.name("i"), g.scope.len());
+            let (mut header, trips) = choose! { g;
                 5 => (g.counting(&name, trips), trips),
                 3 => (g.stepping(trips), trips),
                 4 => {
@@ -127,6 +127,10 @@ impl Generator<'_> {
             };
             g.repeat(trips);
             g.context.block_depth += 1;
+            let item = g.scope[start..].last().filter(|it| it.is_writable || it.values.is_some());
+            if let Some(item) = item.cloned().filter(|_| g.choices.percent(50)) {
+                header.first += &format!("\n{}", g.observe(&item.text, item.ty));
+            }
             g.finish_loop(header, false, |g| {
                 let count = g.choices.pick(&[1, 2, 2, 3]);
                 g.statements(count)

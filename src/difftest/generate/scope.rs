@@ -200,8 +200,11 @@ impl Generator<'_> {
             (it.ty == ty || matches!((it.ty, ty), (Ty::Int(_), Ty::Int(_))))
                 && (it.is_writable || !must_be_writable)
         };
-        let count = self.visible().filter(|it| fits(it)).count();
-        let wants_another = self.choices.percent([100, 35, 15, 6][count.min(3)]);
+        let count = self
+            .visible()
+            .filter(|it| fits(it) && it.is_writable)
+            .count();
+        let wants_another = self.choices.percent([40, 30, 15, 6][count.min(3)]);
         match self.find(fits).filter(|_| !wants_another) {
             Some(variable) => variable,
             None => {

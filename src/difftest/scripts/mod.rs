@@ -15,11 +15,12 @@ use parking_lot::Mutex;
 use super::Subject;
 use super::relay::{Relay, Reply, Request, Responder};
 use crate::engine::machine::Settings;
+use crate::engine::modules::Modules;
 use crate::engine::render::Style;
 use crate::library::{Access, SystemHost};
 use crate::runtime::{FileId, Host};
 use crate::tier::JitMode;
-use crate::tree::{Input, Loader};
+use crate::tree::Input;
 use expect::Expectations;
 
 /// Each run after the interpreter's, as its `--jit` and `--stress` flags.
@@ -94,18 +95,6 @@ fn code_blocks(page: &str) -> Vec<Script> {
     blocks
 }
 
-struct Disk;
-
-impl Loader for Disk {
-    fn exists(&mut self, path: &Path) -> bool {
-        path.is_file()
-    }
-
-    fn read(&mut self, path: &Path) -> io::Result<Vec<u8>> {
-        std::fs::read(path)
-    }
-}
-
 /// The real system, with an empty standard input and a folder of its own to work in.
 struct Scratch {
     system: SystemHost,
@@ -166,7 +155,9 @@ fn check(script: &Script) -> Result<(), String> {
         }),
         folder: folder.path().into(),
     });
-    let mut subject = Subject::new(input, &args, Box::new(Disk));
+    let mut modules = Modules::default();
+    modules.allows_disk = true;
+    let mut subject = Subject::new(input, &args, Box::new(modules));
     let trial = subject.recording(settings(JitMode::Off, ""), Box::new(host));
     let first = match trial.run(Style::Plain) {
         Ok(first) => first,

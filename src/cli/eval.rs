@@ -37,11 +37,20 @@ impl Args {
 }
 
 pub fn print_value(vm: &mut Vm, value: Value) -> runtime::Result<()> {
+    print_with(vm, value, text::write)
+}
+
+/// Prints a value as `write` spells it, unless it is unit.
+pub fn print_with(
+    vm: &mut Vm,
+    value: Value,
+    write: fn(&mut Vm, &mut String, Value) -> runtime::Result<()>,
+) -> runtime::Result<()> {
     if value.tag() == Tag::Unit {
         return Ok(());
     }
     let mut line = String::new();
-    text::write(vm, &mut line, value)?;
+    write(vm, &mut line, value)?;
     line.push('\n');
     match vm.host.write(&line) {
         Ok(()) => Ok(()),

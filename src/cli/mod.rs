@@ -7,6 +7,7 @@ mod eval;
 mod fuzz;
 mod interrupt;
 mod options;
+mod repl;
 mod run;
 mod script;
 mod session;
@@ -14,6 +15,7 @@ mod stats;
 mod terminal;
 
 use std::ffi::OsString;
+use std::io::{self, IsTerminal};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -41,6 +43,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Eval(eval::Args),
+    Repl(repl::Args),
     Check(check::Args),
     Compare(compare::Args),
     Fuzz(fuzz::Args),
@@ -68,6 +71,7 @@ pub fn main() -> ExitCode {
     let result = match Cli::parse_from(with_subcommand(std::env::args_os().collect())).command {
         Command::Run(args) => args.run(),
         Command::Eval(args) => args.run(),
+        Command::Repl(args) => args.run(),
         Command::Check(args) => args.run(),
         Command::Compare(args) => args.run(),
         Command::Fuzz(args) => args.run(),
@@ -76,9 +80,10 @@ pub fn main() -> ExitCode {
     result.err().unwrap_or(Status::SUCCESS).0.into()
 }
 
-/// Spells out `run` where the command line leaves it to be understood.
+/// Spells out `run` or `repl` where the command line leaves it to be understood.
 fn with_subcommand(mut words: Vec<OsString>) -> Vec<OsString> {
     let Some(first) = words.get(1).map(|word| word.to_string_lossy()) else {
+        words.extend(io::stdin().is_terminal().then(|| "repl".into()));
         return words;
     };
     let is_general = matches!(&*first, "help" | "-h" | "--help" | "-V" | "--version");

@@ -9,7 +9,7 @@ use crate::engine::machine::{Cause, Fault, Machine};
 use crate::engine::render;
 use crate::library::SystemHost;
 use crate::runtime::{self, Stop, Value, Vm};
-use crate::tree::ModuleId;
+use crate::tree::{Input, ModuleId};
 
 pub struct Session<'a> {
     pub machine: Machine,
@@ -24,9 +24,13 @@ impl Session<'_> {
     }
 
     pub fn compile(&mut self, script: &Script) -> Result<ModuleId> {
+        self.compile_input(&script.input())
+    }
+
+    pub fn compile_input(&mut self, input: &Input) -> Result<ModuleId> {
         let mut loader = script::loader(self.options.engine.sandbox);
         let vm = &mut self.machine.vm;
-        vm.compile(&script.input(), &mut *loader).map_err(|errors| {
+        vm.compile(input, &mut *loader).map_err(|errors| {
             let style = terminal::style_of(io::stderr());
             terminal::report(render::diagnostics(vm.sources(), &errors, style));
             Status::STATIC_ERROR
@@ -64,7 +68,8 @@ impl Session<'_> {
         ended.and(reported)
     }
 
-    fn report(&self, mut fault: Fault) -> Result {
+    /// Tells of a run that ended early, and gives the status for it.
+    pub fn report(&self, mut fault: Fault) -> Result {
         let (status, help) = match fault.cause {
             Cause::Stop(Stop::Exit(0) | Stop::OutputClosed) => return Ok(()),
             Cause::Stop(Stop::Exit(_)) if self.options.engine.sandbox => (

@@ -316,7 +316,7 @@ impl Engine {
         let result = self.run_module(module);
         let mut hidden = std::mem::take(&mut self.machine.vm.compiler.hidden);
         hidden.retain(|global| global.index() >= self.globals_of_scripts);
-        self.release(hidden);
+        self.machine.release(hidden);
         result
     }
 
@@ -345,19 +345,7 @@ impl Engine {
             Home::Slot(_) => None,
         });
         let globals = globals.collect();
-        self.release(globals);
-    }
-
-    /// Makes those of the globals undefined that hold objects.
-    fn release(&mut self, mut globals: Vec<GlobalId>) {
-        let vm = &mut self.machine.vm;
-        globals.retain(|&global| vm.global(global).get().tag().is_heap());
-        if (globals.iter()).any(|global| vm.program().globals[global.index()].is_constant) {
-            vm.invalidate_compiled_code();
-        }
-        for global in globals {
-            vm.global(global).set(Raw::UNDEFINED);
-        }
+        self.machine.release(globals);
     }
 
     /// Runs `body` under the limits, and sends on its output.

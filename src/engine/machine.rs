@@ -8,6 +8,7 @@ use crate::runtime::{
 };
 use crate::syntax::Pos;
 use crate::tier::{self, Jit, Stats};
+use crate::tree::GlobalId;
 use crate::{interp, library};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -102,6 +103,18 @@ impl Machine {
         }
         self.watchdog.iter().for_each(Watchdog::arm);
         Ok(())
+    }
+
+    /// Makes those of the globals undefined that hold objects.
+    pub fn release(&mut self, mut globals: Vec<GlobalId>) {
+        let vm = &mut self.vm;
+        globals.retain(|&global| vm.global(global).get().tag().is_heap());
+        if (globals.iter()).any(|global| vm.program().globals[global.index()].is_constant) {
+            vm.invalidate_compiled_code();
+        }
+        for global in globals {
+            vm.global(global).set(Value::UNDEFINED);
+        }
     }
 
     pub fn stats(&self) -> Stats {

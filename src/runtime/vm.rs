@@ -309,6 +309,12 @@ impl Vm {
         result
     }
 
+    /// After a script has failed: forgets the shared names that it did not get to define.
+    #[cfg(feature = "cli")]
+    pub fn withdraw_undefined_names(&mut self) {
+        (self.compiler).withdraw(|global| self.globals[global.index()].get().is_undefined());
+    }
+
     /// Runs a module's body unless it has run.
     pub fn import(&mut self, id: ModuleId) -> Result<()> {
         match self.modules[id.index()] {

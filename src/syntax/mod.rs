@@ -14,6 +14,8 @@ pub use hints::foreign_word;
 pub use parser::{is_incomplete, parse};
 pub use source::{Diagnostic, Location, Pos, SourceMap, Span};
 pub use suggest::closest;
+#[cfg(feature = "cli")]
+pub use token::KEYWORDS;
 
 /// How deep brackets may nest, and how deep the constructs that nest without brackets may.
 const MAX_NESTING: usize = 1000;

@@ -64,6 +64,9 @@ macro_rules! keywords {
             $($name,)*
         }
 
+        #[cfg(feature = "cli")]
+        pub const KEYWORDS: &[&str] = &[$($text),*];
+
         impl Keyword {
             pub fn from_text(text: &str) -> Option<Self> {
                 match text {

@@ -49,6 +49,8 @@ pub struct Compiler {
     /// The shared variables that the last script hid by declaring their names again, and that no
     /// function names.
     pub hidden: Vec<GlobalId>,
+    /// What the last script shared, in order, each with the declaration whose name it took.
+    last_shared: Vec<(DeclId, Option<DeclId>)>,
 }
 
 impl Compiler {
@@ -113,12 +115,31 @@ impl Compiler {
 
     fn share(&mut self, outermost: Vec<DeclId>) {
         self.hidden.clear();
+        self.last_shared.clear();
         for id in outermost {
-            if let Some(old) = self.decls.shared.insert(self.decls[id].name.clone(), id)
+            let old = self.decls.shared.insert(self.decls[id].name.clone(), id);
+            self.last_shared.push((id, old));
+            if let Some(old) = old
                 && let DeclKind::Var | DeclKind::Const = self.decls[old].kind
                 && !self.decls[old].is_captured
             {
                 self.hidden.extend(self.stored[old.0 as usize].global);
+            }
+        }
+    }
+
+    /// Gives back their earlier meaning to the last script's names whose globals have no value.
+    #[cfg(feature = "cli")]
+    pub fn withdraw(&mut self, is_undefined: impl Fn(GlobalId) -> bool) {
+        for (id, old) in self.last_shared.drain(..).rev() {
+            let name = self.decls[id].name.clone();
+            if self.decls.shared.get(&name) == Some(&id)
+                && self.stored[id.0 as usize].global.is_some_and(&is_undefined)
+            {
+                match old {
+                    Some(old) => self.decls.shared.insert(name, old),
+                    None => self.decls.shared.remove(&name),
+                };
             }
         }
     }

@@ -96,7 +96,7 @@ pub fn static_errors(bytes: &[u8]) -> Option<String> {
         shares_globals: false,
     };
     let host = Box::new(SystemHost::new(Access::default()));
-    let mut vm = Machine::new(Settings::default(), host).vm;
+    let vm = &mut Machine::new(Settings::default(), host).vm;
     let errors = vm.compile(&input, &mut Modules::default()).err()?;
     Some(render::diagnostics(vm.sources(), &errors, Style::Plain))
 }

@@ -6,8 +6,8 @@
 
 use std::ops::Range;
 
-use super::Case;
 use super::generate::indent;
+use super::{Case, static_errors};
 
 /// Text to put in place of a range of the source.
 type Edit = (Range<usize>, String);
@@ -42,8 +42,11 @@ struct Shrinker<F> {
 impl<F: FnMut(&Case) -> bool> Shrinker<F> {
     /// Takes the candidate if it fails.
     fn accept(&mut self, mut candidate: Case) -> bool {
+        if static_errors(candidate.source.as_bytes()).is_some() {
+            return false;
+        }
         // An edit changes which guards fail, so the fault gets more than one chance to show.
-        for _ in 0..candidate.jit.failing_guards.map_or(1, |_| 3) {
+        for _ in 0..candidate.jit.failing_guards.map_or(1, |_| 6) {
             if (self.still_fails)(&candidate) {
                 self.case = candidate;
                 return true;

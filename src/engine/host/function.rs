@@ -19,6 +19,13 @@ use crate::runtime::{ErrorKind, HostFunction, Raised, Result, Value as Raw, Vm};
 ///   kind, an [`io::Error`](std::io::Error) as an `IOError`, any other as a `ValueError`.
 /// - It may be `FnMut`, unless it takes [`&mut Context`](Context) before its parameters. Such a
 ///   function can call the script, which may call it again, so it is `Fn`; or see [`HostFnMut`].
+///
+/// A borrowed argument cannot outlive the call:
+///
+/// ```compile_fail
+/// let mut kept: Vec<&'static str> = Vec::new();
+/// hotleaf::Engine::new().register_fn("keep", move |text: &'static str| kept.push(text));
+/// ```
 #[diagnostic::on_unimplemented(
     message = "scripts cannot call `{Self}`",
     note = "write out each parameter's type, and see `hotleaf::HostFn` for the types allowed"

@@ -67,7 +67,7 @@ impl Generator<'_> {
             false => body,
         };
         // The last value of a variable says little about those before it.
-        let count = self.choices.below(3);
+        let count = self.choices.pick(&[0, 1, 1, 2]);
         let samples = self.several(count, "\n", |g| {
             let variable =
                 g.find(|it| it.is_writable && matches!(it.ty, Ty::Int(_) | Ty::Float | Ty::Number));

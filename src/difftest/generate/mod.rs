@@ -68,7 +68,7 @@ enum Feature {
 
 /// The chance of each feature in a hundred, in their order.
 const FEATURE_CHANCES: [usize; Feature::Idioms as usize + 1] = [
-    35, 50, 55, 18, 50, 15, 25, 45, 15, 40, 22, 15, 25, 50, 35, 20, 55, 25, 35, 10, 12,
+    35, 50, 55, 18, 50, 15, 25, 45, 15, 40, 22, 15, 25, 50, 35, 20, 55, 25, 35, 5, 12,
 ];
 
 /// More iterations than the default mode waits before it compiles a loop.
@@ -126,10 +126,14 @@ pub fn generate(mut choices: Choices) -> Case {
             500,
         ),
     };
+    // The optimiser does most to loops that hold little but arithmetic.
+    let richness = choices.pick(&[40, 70, 100, 100]);
+    let mut features = FEATURE_CHANCES.map(|chance| choices.percent(chance * richness / 100));
+    features[Feature::Errors as usize] |= choices.percent(30);
     let mut generator = Generator {
-        features: FEATURE_CHANCES.map(|chance| choices.percent(chance)),
+        features,
         taste: choices.bytes(2),
-        fuel: choices.pick(&[8, 14, 20, 20, 28, 28, 40, 60]),
+        fuel: choices.pick(&[3, 4, 5, 6, 6, 8, 8, 10, 12, 15, 20, 40]),
         item: choices.pick(&[&SMALL, &Ty::Int(31), &WIDE]),
         choices,
         trips,
@@ -215,8 +219,7 @@ impl Generator<'_> {
     }
 
     fn nests(&mut self) -> String {
-        let count = 1 + usize::from(self.choices.percent(12));
-        self.fuel /= count as i32;
+        let count = 1 + usize::from(self.choices.percent(6));
         let fuel = self.fuel;
         let nest = |g: &mut Self| {
             g.fuel = fuel;

@@ -172,7 +172,7 @@ impl Generator<'_> {
                 let size = probe.bits();
                 (probe.text, size)
             },
-            9 if self.has_counter() && self.has(IntEdges) => (self.probe_limit(), 63),
+            14 if self.has_counter() && (self.has(IntEdges) || self.has(Errors)) => (self.probe_limit(), 63),
             5 if self.has(Floats) => self.rounded(Ty::Float),
             3 if self.has(ChangingTypes) => self.rounded(Ty::Number),
             7 if self.has(Lists) => self.int_of_list(),

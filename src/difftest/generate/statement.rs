@@ -50,6 +50,10 @@ impl Generator<'_> {
             2 => self.selection(),
             1 => self.if_var(),
             5 => self.aliasing(),
+            5 if self.has_counter() && self.has(Errors) => {
+                let value = self.probe_limit();
+                self.observe(&value, WIDE)
+            },
             14 if (self.has(Loops) || self.has(Iterators)) && self.can_afford(2) => self.inner_loop(),
             8 if self.has(Jumps) => self.conditional_jump(),
             6 if self.has(Match) || self.has(Enums) => self.match_with(false, &mut Self::block),
@@ -252,7 +256,7 @@ impl Generator<'_> {
         } else {
             WIDE
         };
-        let count = self.choices.pick(&[8, 14, 18, 34]);
+        let count = self.choices.pick(&[8, 14, 16, 18, 34]);
         let names: Vec<_> = (0..count).map(|_| self.declare(ty, true).text).collect();
         let mut text = String::new();
         for (index, name) in names.iter().enumerate() {

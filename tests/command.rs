@@ -268,7 +268,9 @@ fn stats_tell_what_was_compiled() {
     done.fails(0, &["a:2:1", "cold at line 3"]);
     assert_eq!(done.out, "12497500.5\n");
     let stats: Json = folder.read("stats.json").parse().unwrap();
-    let (only, exit) = (&stats["loops"][0], &stats["loops"][0]["exits"][0]);
+    let only = &stats["loops"][0];
+    let mut exits = only["exits"].as_array().unwrap().iter();
+    let exit = exits.find(|exit| exit["reason"] == "cold").unwrap();
     assert_eq!((&only["file"], &only["line"]), (&"a".into(), &2.into()));
     for count in [
         &only["compiles"],

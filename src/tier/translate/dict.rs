@@ -57,8 +57,8 @@ impl Translator<'_> {
     pub(super) fn set_key(&mut self, dict: Val, key: Val, val: Val) -> Emit<()> {
         let args = [&[dict.bits], &self.halves(key)[..], &self.halves(val)].concat();
         let is_done = self.call_helper(helpers::set_key as *const (), &args, region::DICTS.mask());
-        self.guard_compare(Cond::Ne, is_done, 0, ExitReason::Error)
-            .map(drop)
+        self.guard_committed(is_done);
+        Ok(())
     }
 
     /// The entry at a position, and whether there is one.

@@ -126,6 +126,13 @@ impl Translator<'_> {
         Ok(self.emit_guard(cond, reason))
     }
 
+    /// Guards that a helper has made the statement's effect. The stress mode leaves this guard
+    /// alone, since failing it falsely would repeat the effect.
+    pub(super) fn guard_committed(&mut self, is_done: Ir) {
+        let is_done = self.ir.int_to_bool(is_done);
+        self.emit_guard(is_done, ExitReason::Error);
+    }
+
     fn emit_guard(&mut self, cond: Ir, reason: ExitReason) -> Ir {
         if self.site.level < SLOW_PATHS {
             let exit = self.statement_exit(reason);

@@ -154,7 +154,7 @@ impl Translator<'_> {
             };
             let args = [place, &self.halves(val)].concat();
             let is_done = self.call_helper(helper, &args, region::ALL_OF_LISTS);
-            self.guard_compare(Cond::Ne, is_done, 0, ExitReason::Error)?;
+            self.guard_committed(is_done);
             return Ok(self.constant(Value::UNIT));
         };
         let (matches, admits) = (

@@ -4,9 +4,11 @@ mod check;
 mod compare;
 mod completions;
 mod eval;
+mod explain;
 mod fuzz;
 mod interrupt;
 mod options;
+mod perf_map;
 mod repl;
 mod run;
 mod script;
@@ -45,6 +47,7 @@ enum Command {
     Eval(eval::Args),
     Repl(repl::Args),
     Check(check::Args),
+    Explain(explain::Args),
     Compare(compare::Args),
     Fuzz(fuzz::Args),
     Completions(completions::Args),
@@ -73,6 +76,7 @@ pub fn main() -> ExitCode {
         Command::Eval(args) => args.run(),
         Command::Repl(args) => args.run(),
         Command::Check(args) => args.run(),
+        Command::Explain(args) => args.run(),
         Command::Compare(args) => args.run(),
         Command::Fuzz(args) => args.run(),
         Command::Completions(args) => args.run(),

@@ -1,8 +1,8 @@
 //! `hotleaf run`: runs a script file.
 
-use super::Result;
 use super::options::{Invocation, RunOptions};
 use super::session::Session;
+use super::{Result, perf_map};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -15,6 +15,9 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, override_usage = "hotleaf run [OPTIONS] <FILE> [ARGS]...")]
 pub struct Args {
+    /// Name compiled code for Linux `perf`, in /tmp/perf-PID.map
+    #[arg(long)]
+    perf_map: bool,
     #[command(flatten)]
     options: RunOptions,
     #[command(flatten)]
@@ -24,6 +27,10 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result {
         let script = self.invocation.read()?;
-        Session::new(&self.options).run_to_exit(&script, |_, _| Ok(()))
+        let session = Session::new(&self.options);
+        if self.perf_map {
+            perf_map::start(&session.machine.jit)?;
+        }
+        session.run_to_exit(&script, |_, _| Ok(()))
     }
 }

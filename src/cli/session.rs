@@ -44,11 +44,21 @@ impl Session<'_> {
         module: ModuleId,
         finish: impl FnOnce(&mut Vm, Value) -> runtime::Result<()>,
     ) -> Result {
+        self.run_with(script, |vm| {
+            (vm.run_script(module, None)).and_then(|value| finish(vm, value))
+        })
+    }
+
+    /// Runs `body` with the script's arguments, under the limits.
+    pub fn run_with(
+        &mut self,
+        script: &Script,
+        body: impl FnOnce(&mut Vm) -> runtime::Result<()>,
+    ) -> Result {
         let machine = &mut self.machine;
         interrupt::forward_to(&machine.vm.signals);
-        let ended = (machine.set_args(script.args.iter().map(String::as_str))).and_then(|()| {
-            machine.run(|vm| (vm.run_script(module, None)).and_then(|value| finish(vm, value)))
-        });
+        let ended = (machine.set_args(script.args.iter().map(String::as_str)))
+            .and_then(|()| machine.run(body));
         let flushed = machine.vm.host.flush();
         let ended = ended.or_else(|fault| self.report(fault));
         ended.and(terminal::check_output(flushed))

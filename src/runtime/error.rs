@@ -177,6 +177,12 @@ impl Vm {
         Raised(())
     }
 
+    /// The failure in flight, which stays so.
+    #[cfg(feature = "jit")]
+    pub fn failure(&self) -> Option<Failure> {
+        self.failure
+    }
+
     pub fn is_stopping(&self) -> bool {
         matches!(self.failure, Some(Failure::Stop(_)))
     }

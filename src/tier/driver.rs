@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
+use std::sync::atomic::AtomicU32;
 use std::time::{Duration, Instant};
 
 use hotleaf_jit::{Compiler, Error, Options};
@@ -50,7 +51,13 @@ pub struct Driver {
     pub units: RefCell<Vec<Rc<Unit>>>,
     pub failure: RefCell<Option<Error>>,
     pub compile_time: Cell<Duration>,
+    /// See [`super::Jit::calling_cell`].
+    pub calling: Rc<AtomicU32>,
+    pub listener: OnceCell<Listener>,
 }
+
+/// Hears of each unit as it is made.
+type Listener = Box<dyn Fn(&Vm, &Unit)>;
 
 impl Driver {
     pub fn new(settings: Settings) -> Driver {
@@ -66,6 +73,8 @@ impl Driver {
             units: RefCell::default(),
             failure: RefCell::default(),
             compile_time: Cell::default(),
+            calling: Rc::default(),
+            listener: OnceCell::new(),
         }
     }
 
@@ -89,6 +98,7 @@ impl Driver {
             .set(self.compile_time.get() + started.elapsed());
         match &unit {
             Ok(unit) => {
+                self.listener.get().inspect(|listener| listener(vm, unit));
                 self.units.borrow_mut().push(Rc::clone(unit));
                 *gate.unit.borrow_mut() = Some(Rc::clone(unit));
             }
@@ -120,6 +130,7 @@ impl Driver {
             frame,
             speculates: !is_last,
             dice: self.settings.failing_guards.map(|_| &self.dice),
+            calling: self.settings.keeps_listings.then_some(&self.calling),
         };
         let (function, manifest) = translate(vm, &request);
         // Compiling costs in proportion to size, so large code must exit more before it pays.

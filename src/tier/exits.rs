@@ -1,9 +1,10 @@
 //! Deoptimisation: what an exit records, and how the interpreter's frames are rebuilt from it.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use super::ExitReason;
+use super::explain::cause;
 use super::unit::{Gates, Unit, encode_result, encode_resumption, status};
 use crate::interp;
 use crate::runtime::{Frame, Result, Resumption, Routine, Tag, Value, Vm};
@@ -55,6 +56,8 @@ pub struct Exit {
     /// Outermost first. The snapshot holds the unit's frame and position, then their slots.
     pub frames: Vec<ExitFrame>,
     pub count: Cell<u64>,
+    /// Why it first fired, in words, if the code is to be explained.
+    pub cause: OnceCell<String>,
 }
 
 impl Exit {
@@ -167,6 +170,10 @@ fn learn(vm: &mut Vm, unit: &Unit, exit: &Exit, root: Frame) {
         Lesson::None | Lesson::Distrust(_) => {}
     }
     if exit.reason.is_some() {
+        let notes = &unit.manifest.notes;
+        if !notes.statements.is_empty() {
+            exit.cause.get_or_init(|| cause::of(vm, notes, exit, root));
+        }
         unit.exits_taken.set(unit.exits_taken.get() + 1);
         if unit.exits_taken.get() == unit.exit_budget {
             super::driver::retire(vm, unit);

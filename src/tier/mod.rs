@@ -5,6 +5,11 @@
 mod driver;
 #[cfg(feature = "jit")]
 mod exits;
+#[cfg_attr(
+    not(all(feature = "cli", feature = "jit")),
+    expect(dead_code, reason = "the tier fills it in, and the command reads it")
+)]
+pub mod explain;
 #[cfg(feature = "jit")]
 mod helpers;
 #[cfg(feature = "jit")]
@@ -44,7 +49,7 @@ pub struct Settings {
     pub few_registers: bool,
     /// Uses no instruction beyond the architecture's baseline.
     pub baseline_cpu: bool,
-    /// Keeps each unit's IR, and where in the source its machine code came from.
+    /// Keeps what [`Jit::explain`] shows: listings, assumptions and the causes of exits.
     pub keeps_listings: bool,
 }
 

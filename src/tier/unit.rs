@@ -6,6 +6,7 @@ use std::rc::Rc;
 use hotleaf_jit::Code;
 
 use super::exits::Exit;
+use super::explain::notes::Notes;
 use super::liveness::{Liveness, MAX_TRACKED, places};
 use crate::interp::LoneStatement;
 use crate::runtime::{Frame, Raised, Result, Resumption, Routine, Value, Vm};
@@ -182,6 +183,8 @@ pub struct Manifest {
     pub frame_size: usize,
     /// How many inlined calls can be active at once.
     pub inline_depth: usize,
+    /// Empty unless the code is to be explained.
+    pub notes: Notes,
 }
 
 /// One version of one gate's code. It lasts as long as the engine, since it may still be running

@@ -27,6 +27,7 @@ pub use profile::Profile;
 pub use stmt::{Arg, Call, Callee, Pair, Stmt, StmtKind};
 
 use std::collections::HashMap;
+use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use crate::syntax::{Pos, Span};
@@ -148,6 +149,33 @@ pub struct Function {
     pub statements: Vec<Stmt>,
     /// In the order of their heads.
     pub loops: Vec<Loop>,
+    #[cfg_attr(
+        not(feature = "jit"),
+        expect(dead_code, reason = "it explains compiled code")
+    )]
+    pub variables: Vec<Variable>,
+}
+
+impl Function {
+    /// The name of the variable that a slot holds at a statement; none for a temporary.
+    #[cfg(feature = "jit")]
+    pub fn variable(&self, slot: Slot, at: StmtId) -> Option<&str> {
+        let mut variables = self.variables.iter();
+        let found = variables.find(|it| it.slot == slot && it.statements.contains(&at));
+        found.map(|variable| &*variable.name)
+    }
+}
+
+/// A named local, and the statements during which its slot is its own.
+#[derive(Debug)]
+#[cfg_attr(
+    not(feature = "jit"),
+    expect(dead_code, reason = "it explains compiled code")
+)]
+pub struct Variable {
+    pub name: Rc<str>,
+    pub slot: Slot,
+    pub statements: RangeInclusive<StmtId>,
 }
 
 /// A parameter. Patterns, annotations, cells and defaults are the body's first statements.

@@ -48,10 +48,12 @@ impl Translator<'_> {
                 },
                 ..Site::default()
             };
+            self.note_statement(stmt);
             if self.statement(stmt) == Err(Halt::Unsupported) {
                 self.step();
             }
             self.ir.set_origin(stmt.pos.0 + 1);
+            self.site.is_on_slow_path = true;
             for (block, state) in std::mem::take(&mut self.site.slow_paths) {
                 self.resume_edge(Edge { block, state });
                 self.step();

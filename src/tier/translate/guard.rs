@@ -1,6 +1,6 @@
 //! Guards, the snapshots that their exits resume from, and choices within one expression.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use hotleaf_jit::{Block, CheckedOp, Cond, Load, Odds, Snapshot, Value as Ir, Width};
@@ -26,6 +26,8 @@ pub struct Site {
     pub slow_paths: Vec<(Block, State)>,
     /// The one of those that the present state may share.
     pub slow_path: Option<Block>,
+    /// Whether those are being translated now.
+    pub is_on_slow_path: bool,
     /// The slots that its specialised form writes, and their likely kinds.
     pub written: Vec<(Slot, Kinds)>,
     /// Inside an arm of a choice nothing learnt may be recorded, since the arms join again.
@@ -80,6 +82,7 @@ impl Translator<'_> {
             lesson,
             frames,
             count: Cell::new(0),
+            cause: OnceCell::new(),
         });
         self.ir
             .snapshot(self.manifest.exits.len() as u32 - 1, &values)

@@ -31,6 +31,8 @@ pub mod region {
     pub const OUTSIDE: Region = Region::new(7);
     /// A list's length, capacity, storage and buffer address.
     pub const LISTS: Region = Region::new(8);
+    /// What code that is to be explained counts and marks.
+    pub const NOTES: Region = Region::new(15);
 
     pub const ALL: u64 = u64::MAX;
     /// `LISTS` and the elements of every storage.
@@ -256,9 +258,10 @@ impl Translator<'_> {
             writes,
             cold: false,
         };
-        self.ir
-            .call(callee, args, call)
-            .expect("the call has a result")
+        self.note_calling(writes, true);
+        let result = self.ir.call(callee, args, call);
+        self.note_calling(writes, false);
+        result.expect("the call has a result")
     }
 
     /// The value that a helper has made, given the tag that it returned.

@@ -17,6 +17,7 @@ mod guard;
 mod intrinsic;
 mod list;
 mod memory;
+mod notes;
 mod object;
 mod step;
 mod stmt;
@@ -27,6 +28,7 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::rc::Rc;
+use std::sync::atomic::AtomicU32;
 
 use foldhash::HashMap;
 use hotleaf_jit::{Block, Builder, Cond, Function, Load, Odds, Value as Ir, Width};
@@ -56,6 +58,8 @@ pub struct Request<'a> {
     pub speculates: bool,
     /// The state of the generator that makes guards fail, in that stress mode.
     pub dice: Option<&'a Cell<u64>>,
+    /// Given if the code is to be explained. See [`crate::tier::Jit::calling_cell`].
+    pub calling: Option<&'a AtomicU32>,
 }
 
 /// Why the translation of a statement has ended early.

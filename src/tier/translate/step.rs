@@ -131,6 +131,7 @@ impl Translator<'_> {
             self.offset(self.frame, base * value::SIZE),
             self.ir.int(routine.function.slot_count.into()),
         ];
+        self.note_lone_statement();
         self.manifest.lone_statements.push((stmt.pos, lone));
         self.calls += 1;
         let outcome = self.call_engine(helpers::run_statement as *const (), &args, region::ALL);

@@ -1,5 +1,7 @@
 //! The statements of a function under construction, and the operands that await evaluation.
 
+use std::rc::Rc;
+
 use crate::syntax::Pos;
 use crate::tree::{
     Constant, Expr, ExprKind, GlobalId, Loop, LoopId, Profile, Slot, Stmt, StmtId, StmtKind, Symbol,
@@ -86,6 +88,8 @@ pub(super) struct Builder {
     pub labels: Vec<u32>,
     pub loops: Vec<Loop>,
     pub slots: Vec<SlotKind>,
+    /// The slots that are variables.
+    pub names: Vec<(Slot, Rc<str>)>,
     /// The slots below this keep their numbers and are never reused.
     pub fixed_slots: usize,
     open_loop: Option<LoopId>,
@@ -104,6 +108,7 @@ impl Builder {
             labels: Vec::new(),
             loops: Vec::new(),
             slots: vec![SlotKind::Steady],
+            names: Vec::new(),
             fixed_slots: 1,
             open_loop: None,
             handler: None,

@@ -161,7 +161,7 @@ impl<'a> Lowerer<'a> {
             ),
             Ok(())
         );
-        let slot_count = code.pack_slots();
+        let (slot_count, variables) = code.pack_slots();
         debug_assert_eq!(
             verify(&code.statements, &code.loops, arguments, slot_count),
             Ok(())
@@ -185,6 +185,7 @@ impl<'a> Lowerer<'a> {
             slot_count,
             statements,
             loops,
+            variables,
         };
         self.program.functions.push(Rc::new(function));
         FunctionId(self.program.functions.len() as u32 - 1)

@@ -8,12 +8,12 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::builder::{Builder, SlotKind};
-use crate::tree::{Arg, Callee, Expr, ExprKind, Loop, Slot, Stmt, StmtKind};
+use crate::tree::{Arg, Callee, Expr, ExprKind, Loop, Slot, Stmt, StmtId, StmtKind, Variable};
 
 impl Builder {
-    /// Renumbers the slots of linked statements, and gives the size of the frame.
-    pub fn pack_slots(&mut self) -> u32 {
-        let last_uses = self.last_uses();
+    /// Renumbers the slots of linked statements, and gives the frame's size and variables.
+    pub fn pack_slots(&mut self) -> (u32, Vec<Variable>) {
+        let [first_uses, last_uses] = self.first_and_last_uses();
         let mut places: Vec<Option<Slot>> = vec![None; self.slots.len()];
         let mut size = self.fixed_slots as u32;
         // Walks and single slots reuse only their own kind.
@@ -43,10 +43,22 @@ impl Builder {
                 });
             });
         }
-        size
+        let variable = |(old, name): (Slot, _)| {
+            let (slot, first, last) = match old.index() {
+                old if old >= self.fixed_slots => (places[old]?, first_uses[old], last_uses[old]),
+                _ => (old, 0, self.statements.len()),
+            };
+            let statements = StmtId(first as u32)..=StmtId(last as u32);
+            Some(Variable {
+                name,
+                slot,
+                statements,
+            })
+        };
+        (size, self.names.drain(..).filter_map(variable).collect())
     }
 
-    fn last_uses(&mut self) -> Vec<usize> {
+    fn first_and_last_uses(&mut self) -> [Vec<usize>; 2] {
         let mut first_uses = vec![usize::MAX; self.slots.len()];
         let mut last_uses = vec![0; self.slots.len()];
         let mut open: Vec<&Loop> = Vec::new();
@@ -63,7 +75,7 @@ impl Builder {
                 last_uses[slot.index()] = until.max(last_uses[slot.index()]);
             });
         }
-        last_uses
+        [first_uses, last_uses]
     }
 }
 

@@ -44,8 +44,11 @@ impl Lowerer<'_> {
         } else {
             SlotKind::Steady
         };
-        *self.slots[(id.0 - self.found.first_decl.0) as usize]
-            .get_or_insert_with(|| self.code.slot(kind))
+        *self.slots[(id.0 - self.found.first_decl.0) as usize].get_or_insert_with(|| {
+            let slot = self.code.slot(kind);
+            self.code.names.push((slot, self.decls[id].name.clone()));
+            slot
+        })
     }
 
     /// What a local's slot or capture holds: its cell, if it has one.

@@ -1,0 +1,91 @@
+//! `hotleaf explain`: runs a script, and tells where its time went and what the JIT made of it.
+
+mod html;
+mod phrases;
+#[cfg_attr(
+    not(all(
+        any(target_os = "linux", target_os = "macos"),
+        any(target_arch = "x86_64", target_arch = "aarch64")
+    )),
+    path = "no_sampler.rs"
+)]
+mod sampler;
+mod text;
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use super::options::{Invocation, RunOptions};
+use super::session::Session;
+use super::{Result, Status, stats, terminal};
+use crate::tier::explain::{Explanation, Samples};
+
+const EXAMPLES: &str = "\
+Examples:
+  hotleaf explain primes.rustleaf 1000000
+  hotleaf explain --asm sieve.rustleaf | less
+  hotleaf explain --html report.html --timeout 10 slow.rustleaf";
+
+/// Run a script, and report where its time went and why
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES, override_usage = "hotleaf explain [OPTIONS] <FILE> [ARGS]...")]
+pub struct Args {
+    /// Add the optimised IR, between the source lines that it came from
+    #[arg(long)]
+    ir: bool,
+    /// Add the machine code, between the source lines that it came from
+    #[arg(long)]
+    asm: bool,
+    /// Also write the report, with IR and machine code, as one self-contained web page
+    #[arg(long, value_name = "PATH")]
+    html: Option<PathBuf>,
+    #[command(flatten)]
+    options: RunOptions,
+    #[command(flatten)]
+    invocation: Invocation,
+}
+
+/// What both writers show.
+struct Report<'a> {
+    script: &'a str,
+    duration: Duration,
+    explanation: Explanation,
+}
+
+impl Args {
+    pub fn run(mut self) -> Result {
+        let script = self.invocation.read()?;
+        self.options.explains = true;
+        let mut session = Session::new(&self.options);
+        let module = session.compile(&script)?;
+        let (calling, mut samples) = (session.machine.jit.calling_cell(), Samples::new());
+        let started = Instant::now();
+        let ended = session.run_with(&script, |vm| {
+            let value;
+            (value, samples) = sampler::sample(vm, &calling, |vm| vm.run_script(module, None));
+            value.map(drop)
+        });
+        let (duration, machine) = (started.elapsed(), &session.machine);
+        let mut explanation = machine.jit.explain(&machine.vm, &samples);
+        if self.options.settings().jit.mode == crate::JitMode::Off {
+            explanation.unavailable = Some("--jit=off was given".into());
+        }
+        let report = Report {
+            script: &script.name,
+            duration,
+            explanation,
+        };
+        let (ir, assembly) = (self.ir, self.asm);
+        let printed = terminal::print(&text::write(&report, text::Listings { ir, assembly }));
+        let saved = self.html.as_ref().map_or(Ok(()), |path| {
+            std::fs::write(path, html::write(&report)).map_err(|error| {
+                terminal::fail(
+                    Status::USAGE,
+                    format!("cannot write {}: {error}", path.display()),
+                )
+            })
+        });
+        let counted = stats::report(machine, &self.options);
+        ended.and(printed).and(saved).and(counted)
+    }
+}

@@ -1,0 +1,188 @@
+//! Why a script took as long as it did: what the tier assumed, did and gave up on, as plain data.
+//!
+//! Under [`Settings::keeps_listings`](super::Settings) translation leaves `notes` on what it
+//! assumed, and the first firing of each exit works out its `cause` from them. `gather` joins
+//! those with the [`Sample`]s that the caller has taken.
+
+#[cfg(feature = "jit")]
+pub(super) mod cause;
+#[cfg(feature = "jit")]
+mod gather;
+#[cfg(feature = "jit")]
+mod listing;
+#[cfg(feature = "jit")]
+pub(super) mod notes;
+#[cfg(feature = "jit")]
+mod places;
+#[cfg(feature = "jit")]
+mod types;
+#[cfg(feature = "jit")]
+mod words;
+
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::sync::atomic::AtomicU32;
+use std::time::Duration;
+
+use super::{ExitReason, Jit};
+use crate::runtime::Vm;
+
+/// What the engine's thread was doing at one instant.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Sample {
+    /// The address of the running instruction, or 0 if the platform does not tell.
+    pub address: usize,
+    /// The content of [`Jit::calling_cell`].
+    pub calling: u32,
+    /// What the innermost two calls last recorded as their positions, innermost first. A call
+    /// that has only just begun has recorded none, and has any number there.
+    pub positions: [u64; 2],
+}
+
+/// How often each sample was taken.
+pub type Samples = HashMap<Sample, u64>;
+
+/// A count of samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Time {
+    pub total: u64,
+    /// Those in compiled code. The others were in the interpreter, the library or the collector.
+    pub in_machine_code: u64,
+}
+
+#[derive(Debug, Default)]
+pub struct Explanation {
+    /// Why hot code had to stay interpreted, if it had to.
+    pub unavailable: Option<String>,
+    pub time: Time,
+    pub compile_time: Duration,
+    pub files: Vec<File>,
+    /// The hottest first.
+    pub sections: Vec<Section>,
+}
+
+#[derive(Debug)]
+pub struct File {
+    pub name: String,
+    pub lines: Vec<Line>,
+}
+
+#[derive(Debug)]
+pub struct Line {
+    pub text: String,
+    pub time: Time,
+}
+
+/// A line of one of [`Explanation::files`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place {
+    pub file: usize,
+    /// Counted from 1.
+    pub line: u32,
+}
+
+/// A hot loop, or a hot function or top level outside its loops.
+#[derive(Debug)]
+pub struct Section {
+    /// Such as "loop in `main`" or "function `Point.norm`".
+    pub title: String,
+    pub start: Place,
+    pub last_line: u32,
+    /// The lines that hold its own statements, and not those of a loop inside it, in order.
+    pub own_lines: Vec<u32>,
+    /// The time in its own statements.
+    pub time: Time,
+    /// The samples in its own statements and in the loops inside it.
+    pub time_with_loops: u64,
+    pub is_loop: bool,
+    /// How many of its iterations or calls the interpreter began; none for a script's top level.
+    pub interpreted_runs: Option<u64>,
+    /// How often it was compiled, alone or as part of other code.
+    pub compiles: usize,
+    /// The section whose machine code mostly ran it, if that is another.
+    pub compiled_within: Option<usize>,
+    /// Each variable or field, and what that code expects it to hold.
+    pub types: Vec<(String, String)>,
+    pub inlined: Vec<String>,
+    pub interpreted: Vec<Interpreted>,
+    /// The most frequent first.
+    pub exits: Vec<Departure>,
+    pub ir: Vec<ListingLine>,
+    pub assembly: Vec<ListingLine>,
+}
+
+/// A statement that compiled code hands to the interpreter before it carries on.
+#[derive(Debug)]
+pub struct Interpreted {
+    pub line: u32,
+    pub what: String,
+    /// Whether it has a compiled form too, which runs unless a check fails.
+    pub is_slow_path: bool,
+    pub count: u64,
+}
+
+/// The exits at one line that have one cause.
+#[derive(Debug)]
+pub struct Departure {
+    pub line: u32,
+    pub reason: ExitReason,
+    pub cause: String,
+    pub count: u64,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum ListingLine {
+    /// What follows came from this line.
+    Source(Place),
+    /// Code of other sections is left out here.
+    Gap,
+    Code {
+        text: String,
+        samples: u64,
+    },
+}
+
+impl Explanation {
+    pub fn line(&self, place: Place) -> &Line {
+        &self.files[place.file].lines[place.line as usize - 1]
+    }
+}
+
+#[cfg(feature = "jit")]
+impl Jit {
+    /// While compiled code waits for a helper that records no position, this holds the position
+    /// of its statement plus one. At other times it holds 0.
+    pub fn calling_cell(&self) -> Rc<AtomicU32> {
+        Rc::clone(&self.driver.calling)
+    }
+
+    pub fn explain(&self, vm: &Vm, samples: &Samples) -> Explanation {
+        gather::gather(vm, &self.driver, samples)
+    }
+
+    /// Has `listener` told the address, size and name of each piece of machine code as it is made.
+    pub fn announce_code(&self, listener: impl Fn(usize, usize, &str) + 'static) {
+        _ = self.driver.listener.set(Box::new(move |vm, unit| {
+            let (owner, code) = ((unit.function, unit.region), unit.code.get());
+            let at = vm.sources().locate(places::start_of(vm, owner));
+            let name = format!("{} ({}:{})", places::title(vm, owner), at.file, at.line);
+            code.inspect(|code| listener(code.entry() as usize, code.size(), &name));
+        }));
+    }
+}
+
+#[cfg(not(feature = "jit"))]
+impl Jit {
+    pub fn calling_cell(&self) -> Rc<AtomicU32> {
+        Rc::default()
+    }
+
+    pub fn explain(&self, vm: &Vm, _: &Samples) -> Explanation {
+        Explanation {
+            unavailable: self.stats(vm).unavailable,
+            ..Explanation::default()
+        }
+    }
+
+    pub fn announce_code(&self, _: impl Fn(usize, usize, &str) + 'static) {}
+}

@@ -1,0 +1,94 @@
+//! What translation assumed about each statement, kept for explaining.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use crate::tier::unit::Kinds;
+use crate::tree::{Expr, FunctionId, Profile, Slot, Stmt, StmtId};
+
+/// A statement in a unit: the inlined calls that lead to it, outermost first, and then itself.
+pub type Path = Vec<(FunctionId, StmtId)>;
+
+#[derive(Default)]
+pub struct Notes {
+    pub statements: BTreeMap<Path, Assumed>,
+    pub lone_statements: Vec<LoneNote>,
+}
+
+pub struct LoneNote {
+    pub statement: (FunctionId, StmtId),
+    pub is_slow_path: bool,
+    /// Compiled code counts its runs here.
+    pub count: Rc<Cell<u64>>,
+}
+
+/// A profile as it stood when the code was made.
+#[derive(Clone, Default)]
+pub struct Seen {
+    pub kinds: Kinds,
+    pub operands: [Kinds; 2],
+    pub storages: u32,
+    /// Empty if the code takes any.
+    pub shapes: Vec<u32>,
+    pub was_unusual: bool,
+}
+
+impl Seen {
+    fn of(profile: &Profile) -> Seen {
+        let shapes = (profile.shapes()).filter(|_| !profile.has(Profile::MEGAMORPHIC));
+        Seen {
+            kinds: profile.results(),
+            operands: [0, 1].map(|index| profile.operand(index)),
+            storages: profile.storages(),
+            shapes: shapes.collect(),
+            was_unusual: profile.has(Profile::UNUSUAL),
+        }
+    }
+}
+
+/// What the code expects when it reaches one statement.
+pub struct Assumed {
+    /// The live slots that the code holds, and their likely kinds.
+    pub slots: Vec<(Slot, Kinds)>,
+    pub statement: Seen,
+    /// Whether its branch had gone each way: to false, and to true.
+    pub ways_taken: [bool; 2],
+    /// By the node's address.
+    nodes: BTreeMap<*const Expr, Seen>,
+}
+
+impl Assumed {
+    pub fn new(stmt: &Stmt, slots: Vec<(Slot, Kinds)>) -> Assumed {
+        let mut nodes = BTreeMap::new();
+        for_each_node(stmt, |expr| {
+            nodes.insert(std::ptr::from_ref(expr), Seen::of(&expr.profile));
+        });
+        Assumed {
+            slots,
+            statement: Seen::of(&stmt.profile),
+            ways_taken: [false, true].map(|way| stmt.profile.branch_count(way) > 0),
+            nodes,
+        }
+    }
+
+    /// `expr` must be a node of the statement.
+    pub fn node(&self, expr: &Expr) -> &Seen {
+        &self.nodes[&std::ptr::from_ref(expr)]
+    }
+
+    /// No kinds if the code does not hold the slot.
+    pub fn slot(&self, slot: Slot) -> Kinds {
+        let found = self.slots.iter().find(|held| held.0 == slot);
+        found.map_or(0, |held| held.1)
+    }
+}
+
+/// Visits every expression of a statement, in the order in which their values are made.
+pub fn for_each_node<'a>(stmt: &'a Stmt, mut visit: impl FnMut(&'a Expr)) {
+    fn descend<'a>(expr: &'a Expr, visit: &mut impl FnMut(&'a Expr)) {
+        expr.for_each_child(|child| descend(child, visit));
+        visit(expr);
+    }
+    stmt.for_each_expr(|expr| descend(expr, &mut visit));
+}

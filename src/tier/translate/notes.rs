@@ -1,0 +1,62 @@
+//! Recording what `hotleaf explain` needs. Unless it is wanted, nothing here does anything.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use hotleaf_jit::{Load, Width};
+
+use super::Translator;
+use super::memory::{at, region};
+use crate::tier::explain::notes::{Assumed, LoneNote};
+use crate::tier::liveness::places;
+use crate::tree::Stmt;
+
+impl Translator<'_> {
+    /// Notes what is assumed at the start of the current statement.
+    pub(super) fn note_statement(&mut self, stmt: &Stmt) {
+        if self.request.calling.is_none() {
+            return;
+        }
+        let top = self.top();
+        let slots = places(top.liveness.before(top.current)).filter_map(|place| {
+            let val = self.state[top.first + place].val?;
+            Some((top.liveness.slots[place], val.likely))
+        });
+        let assumed = Assumed::new(stmt, slots.collect());
+        let path = (self.activations.iter()).map(|frame| (frame.routine.id, frame.current));
+        (self.manifest.notes.statements).insert(path.collect(), assumed);
+    }
+
+    /// Notes that the interpreter runs the current statement from here, and counts how often.
+    pub(super) fn note_lone_statement(&mut self) {
+        if self.request.calling.is_none() {
+            return;
+        }
+        let count = Rc::new(Cell::new(0));
+        let address = at(region::NOTES, self.address_of(count.as_ptr()), 0);
+        let old = self.ir.load(Width::I64, address, Load::new().volatile());
+        let new = self.offset(old, 1);
+        self.ir.store(Width::I64, address, new);
+        let note = LoneNote {
+            statement: (self.top().routine.id, self.top().current),
+            is_slow_path: self.site.is_on_slow_path,
+            count,
+        };
+        self.manifest.notes.lone_statements.push(note);
+    }
+
+    /// Marks the start or the end of a call that `writes` so, unless it records its own position.
+    pub(super) fn note_calling(&mut self, writes: u64, is_calling: bool) {
+        let is_anonymous = writes & region::POSITIONS.mask() == 0;
+        let Some(cell) = self.request.calling.filter(|_| is_anonymous) else {
+            return;
+        };
+        let top = self.top();
+        let pos = top.routine.function.statements[top.current.index()].pos;
+        let origin = self
+            .ir
+            .int(if is_calling { i64::from(pos.0) + 1 } else { 0 });
+        let address = at(region::NOTES, self.address_of(cell.as_ptr()), 0);
+        self.ir.store(Width::U32, address, origin);
+    }
+}

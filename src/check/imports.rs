@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use super::resolve::Resolver;
 use super::{DeclId, DeclKind, ModuleId, Target};
 use crate::syntax::ast::{Ast, Ident, Import};
-use crate::syntax::{Diagnostic, Span, closest};
+use crate::syntax::{Diagnostic, Span, closest, foreign_word};
 
 /// Where an import comes from. `File` names a module: by its path, and then by its id.
 #[derive(Clone, Copy, Debug)]
@@ -235,7 +235,10 @@ impl Resolver<'_> {
             }
             Some(near) => format!("did you mean `{near}`?"),
             None if items.is_empty() => "declare it there with `pub`".into(),
-            None => format!("it has {}", super::scope::some_of(names())),
+            None => match foreign_word(text).filter(|_| module_name.starts_with("std::")) {
+                Some(advice) => advice.into(),
+                None => format!("it has {}", super::scope::some_of(names())),
+            },
         };
         self.error(
             name.span,

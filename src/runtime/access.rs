@@ -72,9 +72,17 @@ fn missing_key(vm: &mut Vm, key: Value) -> Raised {
 
 #[cold]
 pub fn out_of_range(vm: &mut Vm, target: Value, index: Value, len: u128) -> Raised {
+    let is_list = target.tag() == Tag::List;
     let (index, target) = (index.bits() as i64, vm.describe(target));
     let message = format!("index {index} is out of range for {target} of length {len}");
-    vm.error(ErrorKind::Index, &message)
+    let mut help = match len {
+        0 => "it is empty".into(),
+        _ => format!("the last index is {}, or -1 from the end", len - 1),
+    };
+    if is_list && index as u128 == len {
+        help += "; a list grows by `list.append(value)`";
+    }
+    vm.error_with_help(ErrorKind::Index, &message, &help)
 }
 
 #[cold]

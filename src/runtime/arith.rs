@@ -78,7 +78,9 @@ pub fn truth(vm: &mut Vm, value: Value) -> Result<bool> {
 fn not_a_condition(vm: &mut Vm, value: Value) -> Raised {
     let help = match value.tag() {
         Tag::Int | Tag::Float => "compare it: `value != 0`",
-        Tag::Str | Tag::List | Tag::Dict => "test for content with `not value.is_empty()`",
+        Tag::Str | Tag::List | Tag::Dict => {
+            "test for content with `not value.is_empty()`; to fall back on a default, use `if` and not `or`"
+        }
         Tag::Unit => "a `;` after a function's last expression makes it return unit",
         _ if value.is_function() => "call it: `value()`",
         _ => "test for a value with `value != null`, or bind it with `if var name = value`",
@@ -232,6 +234,9 @@ pub fn wrong_operands(vm: &mut Vm, op: BinaryOp, left: Value, right: Value) -> R
         (_, Tag::Unit, ..) | (_, _, Tag::Unit, _) => {
             "a `;` after a function's last expression makes it return unit".into()
         }
+        _ if left.is_function() || right.is_function() => {
+            "a function or method is called with parentheses: `value()`".into()
+        }
         (Add, Tag::List, ..) => "add one element with `list.append(value)`".into(),
         (Add, Tag::Str, ..) | (Add, _, Tag::Str, _) => {
             "convert with `str(value)`, or interpolate: \"text ${value}\"".into()
@@ -244,6 +249,9 @@ pub fn wrong_operands(vm: &mut Vm, op: BinaryOp, left: Value, right: Value) -> R
         }
         (_, Tag::Float, Tag::Int | Tag::Float, _) | (_, Tag::Int, Tag::Float, _) => {
             "this operator takes ints: convert with `int(value)`".into()
+        }
+        (_, Tag::Null, ..) | (_, _, Tag::Null, _) => {
+            "give the variable a first value, or check for null: `if value != null`".into()
         }
         _ => String::new(),
     };

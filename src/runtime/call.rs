@@ -4,7 +4,6 @@ use std::rc::Rc;
 
 use super::{
     Closure, ErrorKind, Frame, Gc, Native, Operator, Raised, Result, Str, Tag, Value, View, Vm,
-    raise,
 };
 use crate::syntax::closest;
 use crate::tree::{Function, FunctionKind, ParamKind, Slot};
@@ -174,15 +173,7 @@ impl Vm {
         let mut all = args.to_vec();
         for &(keyword, value) in keywords {
             let Some(position) = native.keyword_position(keyword.text()) else {
-                let (name, keyword) = (native.name, keyword.text());
-                return Err(self.error_with_help(
-                    ErrorKind::Argument,
-                    &format!("`{name}` takes no keyword argument `{keyword}`"),
-                    &format!(
-                        "built-ins take only optional parameters by keyword: `{}`",
-                        native.signature
-                    ),
-                ));
+                return Err(self.unknown_native_keyword(native, keyword.text()));
             };
             all.resize(all.len().max(position + 1), Value::UNDEFINED);
             if !std::mem::replace(&mut all[position], value).is_undefined() {
@@ -258,14 +249,46 @@ impl Vm {
         }
         for (index, param) in function.params.iter().enumerate() {
             if !param.has_default && slots.get(Slot(index as u32)).is_undefined() {
-                let name = self.function_name(function);
-                match param.name.map(|name| self.name(name)) {
-                    Some(param) => raise!(self, Argument, "`{name}` needs a value for `{param}`"),
-                    None => raise!(self, Argument, "`{name}` needs argument {}", index + 1),
-                }
+                return Err(self.missing_argument(function, index));
             }
         }
         Ok(())
+    }
+
+    #[cold]
+    fn missing_argument(&mut self, function: &Function, index: usize) -> Raised {
+        let name = self.function_name(function);
+        let message = match function.params[index].name {
+            Some(param) => format!("`{name}` needs a value for `{}`", self.name(param)),
+            None => format!("`{name}` needs argument {}", index + 1),
+        };
+        let help = match (function.kind, index) {
+            (FunctionKind::Lambda, 1) => {
+                "a callback gets one value: `sort` takes a key, as in `|item| item.age`, and a pair comes apart with `|[a, b]|`"
+            }
+            _ => "pass one, or give the parameter a default: `name = value`",
+        };
+        self.error_with_help(ErrorKind::Argument, &message, help)
+    }
+
+    #[cold]
+    fn unknown_native_keyword(&mut self, native: &Native, keyword: &str) -> Raised {
+        let (name, signature) = (native.name, native.signature);
+        let help = match (name, keyword) {
+            ("print", "end" | "sep") => {
+                "`print` writes one whole line: build it first, as in `print(items.join(\", \"))`"
+                    .into()
+            }
+            ("sort" | "sorted", "reverse") => {
+                format!("reverse the result: `items.{name}().reverse()`")
+            }
+            ("min" | "max", "key") => {
+                "sort by the key, and take an end: `sorted(items, key)[0]`".into()
+            }
+            _ => format!("built-ins take only optional parameters by keyword: `{signature}`"),
+        };
+        let message = format!("`{name}` takes no keyword argument `{keyword}`");
+        self.error_with_help(ErrorKind::Argument, &message, &help)
     }
 
     #[cold]
@@ -273,7 +296,10 @@ impl Vm {
         let hidden = usize::from(native.signature.contains("(self"));
         let wanted = native.min_args - hidden..=native.max_args.saturating_sub(hidden);
         let usage = native.signature.replace("self, ", "").replace("self", "");
-        let help = format!("it is called as `{usage}`");
+        let help = match (native.name, given) {
+            ("round", 2) => "`number.to_fixed(digits)` gives text with that many decimals".into(),
+            _ => format!("it is called as `{usage}`"),
+        };
         self.wrong_count(
             native.name,
             wanted,

@@ -70,7 +70,8 @@ impl Vm {
     ) -> Result<()> {
         if positional > names.len() {
             let owner = self.name(owner).to_owned();
-            return Err(self.wrong_count(&owner, 0..=names.len(), positional, None));
+            let help = "the arguments fill the fields in order: declare each in the class with `var name;`, and put other setup in a `static fn`";
+            return Err(self.wrong_count(&owner, 0..=names.len(), positional, Some(help)));
         }
         for &(keyword, value) in keywords {
             let index = (names.clone()).position(|name| self.name(name) == keyword.text());

@@ -286,6 +286,16 @@ fn suggestion(vm: &Vm, receiver: Value, name: Symbol) -> Option<String> {
             _ => {}
         }
     }
+    match (receiver.tag(), text) {
+        (Tag::Str | Tag::Dict | Tag::Range, "length" | "size") => {
+            return Some("write `.len()`".into());
+        }
+        (Tag::Range, "step_by") => return Some("write `range(start, end, step)`".into()),
+        (Tag::Int | Tag::Float, "pow" | "powi" | "powf") => {
+            return Some("write `base ** exponent`".into());
+        }
+        _ => {}
+    }
     let mut local = SPELLINGS
         .iter()
         .filter(|(foreign, _)| foreign.contains(&text));

@@ -169,6 +169,9 @@ fn not_iterable(vm: &mut Vm, source: Value, is_from_op_iter: bool) -> Raised {
     let help = match source.tag() {
         Tag::Int => Some("count with a range: `0..n`"),
         Tag::Instance => Some("give its class an `op_iter` or `op_next` method"),
+        _ if source.is_function() => {
+            Some("call it, or put the items first: `map(items, function)`")
+        }
         _ => None,
     };
     vm.raise_new(ErrorKind::Type, &message, help)

@@ -14,6 +14,17 @@ pub fn foreign_word(word: &str) -> Option<&'static str> {
         "False" => "write `false`",
         "None" | "nil" | "undefined" | "NULL" => "write `null`",
         "Some" => "there are no options: use the value itself, and `null` for none",
+        "Ok" | "Err" => {
+            "there are no results: return the value itself, and fail with `raise(value)`"
+        }
+        "move" => "leave out `move`: a lambda shares the variables that it names",
+        "set" | "HashSet" | "BTreeSet" => {
+            "write `use std::collections::Set;` and then `Set(items)`"
+        }
+        "deque" | "VecDeque" => "write `use std::collections::Deque;` and then `Deque(items)`",
+        "heapq" | "BinaryHeap" => "write `use std::collections::Heap;` and then `Heap(items)`",
+        "Number" => "convert with `int(value)` or `float(value)`",
+        "NaN" | "Infinity" => "write `use std::math;` and then `math.nan` or `math.inf`",
         "this" => "write `self`",
         "Self" => "write the name of the class",
         "new" => "make an instance by calling its class: `Point(1, 2)`",
@@ -21,7 +32,9 @@ pub fn foreign_word(word: &str) -> Option<&'static str> {
         "eprintln" => "write `use std::io::eprint;` and then `eprint(value)`",
         "format" => "insert values into a string with `\"${value}\"`",
         "vec" | "Vec" | "Array" => "write a list as `[1, 2, 3]`; its type is `List`",
-        "HashMap" | "Map" | "Object" => "write a dict as `{key: value}`; its type is `Dict`",
+        "HashMap" | "BTreeMap" | "Map" | "Object" => {
+            "write a dict as `{key: value}`; its type is `Dict`"
+        }
         "import" | "from" | "require" | "include" | "mod" => {
             "import with `use folder::module::item;`, or `use std::math;`"
         }

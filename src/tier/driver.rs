@@ -2,14 +2,14 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
-use std::sync::atomic::AtomicU32;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use hotleaf_jit::{Compiler, Error, Options};
 
 use super::translate::{Request, translate};
 use super::unit::{Gate, Gates, MachineCode, Unit, decode_result, decode_resumption};
-use super::{JitMode, Settings, exits, helpers};
+use super::{JitMode, Settings, exits, explain, helpers};
 use crate::interp;
 use crate::runtime::{Frame, Heat, Result, Resumption, Routine, Tier, Tracer, Value, Vm};
 use crate::tree::{FunctionKind, LoopId};
@@ -93,7 +93,9 @@ impl Driver {
         }
         let started = Instant::now();
         let compile = || self.compile(vm, routine, gate, frame);
+        self.calling.store(explain::COMPILING, Relaxed);
         let unit = stacker::maybe_grow(COMPILER_STACK, 2 * COMPILER_STACK, compile);
+        self.calling.store(0, Relaxed);
         self.compile_time
             .set(self.compile_time.get() + started.elapsed());
         match &unit {

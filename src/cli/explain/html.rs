@@ -95,7 +95,7 @@ impl Writer<'_> {
         self.put(r#"<section><h2>Where the time went</h2><table class="list">"#);
         for (index, section) in report.explanation.sections.iter().enumerate() {
             self.put(format!(
-                r##"<tr><td class="n">{}<td><meter max="{}" value="{}"></meter><td><a href="#s{index}">{}</a><td>{}"##,
+                r##"<tr><td class="n">{}<td><meter max="{}" value="{}"></meter><td class="half"><a href="#s{index}">{}</a><td>{}"##,
                 escaped(&report.share(section.time.total)),
                 report.explanation.time.total.max(1),
                 section.time.total,

@@ -86,7 +86,7 @@ impl Report<'_> {
         let mut sentences = vec![first + "."];
         if time.total > 0 {
             sentences.push(format!(
-                "Machine code took {}; the interpreter, the library and the collector took the rest.",
+                "Machine code took {}; the rest went to the interpreter, library, collector and compiler.",
                 percent(time.in_machine_code, time.total)
             ));
         }

@@ -181,6 +181,12 @@ impl<'a> Lexer<'a> {
             [b'"', ..] => self.string(),
             [b'\'', ..] => self.label_or_quoted(),
             [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => self.number(),
+            [b'#', b'[', ..] => {
+                self.at += 2;
+                let help = "remove this line: every value can be printed, and `op_eq` gives a class its `==`";
+                self.error(start, "there are no attributes", help);
+                self.skip_line();
+            }
             [b'#', ..] => {
                 self.at += 1;
                 self.error(start, "`#` does not start a comment", "write `// comment`");

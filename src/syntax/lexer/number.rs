@@ -64,7 +64,7 @@ impl Lexer<'_> {
         let written = &self.text[start..self.at];
         let suffix = self.take_while(unicode_ident::is_xid_continue);
         if !suffix.is_empty() {
-            let help = "numbers take no suffix, and a name cannot start with a digit";
+            let help = "leave it out: numbers take no suffix, and a name cannot start with a digit";
             return Err((format!("unexpected `{suffix}` after a number"), help));
         }
         if written

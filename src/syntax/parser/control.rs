@@ -232,7 +232,12 @@ impl Parser<'_> {
             return self.fail(
                 keyword,
                 "this `try` has neither `catch` nor `finally`",
-                "add `catch error { … }`",
+                match self.word(0) {
+                    Some("except") => {
+                        "in place of `except ValueError`, write `catch error: ValueError`"
+                    }
+                    _ => "add `catch error { … }`",
+                },
             );
         }
         Ok(ExprKind::Try(Try {

@@ -3,7 +3,7 @@
 use super::{Parse, Parser};
 use crate::syntax::ast::{Arg, ArgKind, BinaryOp, Call, ExprId, ExprKind, Ident, Literal, UnaryOp};
 use crate::syntax::token::{Keyword, TokenKind};
-use crate::syntax::{Span, with_stack};
+use crate::syntax::{Span, foreign_word, with_stack};
 
 /// How tightly an operator binds, loosest first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -136,6 +136,10 @@ impl Parser<'_> {
             self.at += length;
             let (span, level) = (self.since(operator.span), infix.level());
             if operator.kind == TokenKind::BarBar {
+                if self.source(self.ast[left].span) == "move" {
+                    let help = foreign_word("move").unwrap_or_default();
+                    return self.fail(first.span, "there is no `move`", help);
+                }
                 self.report(span, "there is no `||` operator", "write `or`");
             }
             if previous == Some(level) {
@@ -405,7 +409,7 @@ impl Parser<'_> {
             (_, Word(Keyword::Static)) => "`static fn` belongs in a class",
             (_, Word(Keyword::Super)) => "there is no inheritance; `super::` belongs in `use`",
             (_, Op(Range)) if self.ahead(1) == TokenKind::Dot => {
-                "spread a list into a call with `f(*items)`"
+                "spread a list into a call with `f(*items)`, and join lists with `items + [last]`"
             }
             (OpenBracket, Op(Range | RangeInclusive)) | (Op(Range), CloseBracket) => {
                 "write a slice as `items[start:end]`; either end may be left out"

@@ -94,7 +94,9 @@ impl Parser<'_> {
         };
         if opener.closer.is_none() && self.advice().is_none() {
             let message = format!("this `{opening}` is never closed");
-            return self.fail(opener.span, message, format!("add the missing `{closing}`"));
+            let help = self.comment_advice(closing).map(String::from);
+            let help = help.unwrap_or_else(|| format!("add the missing `{closing}`"));
+            return self.fail(opener.span, message, help);
         }
         if takes_commas && self.starts_line(self.at) && self.peek().starts_expression() {
             return self.fail(
@@ -105,6 +107,18 @@ impl Parser<'_> {
         }
         let comma = if takes_commas { "`,` or " } else { "" };
         self.unexpected(&format!("{comma}`{closing}`"))
+    }
+
+    /// Advice if the `missing` text is in a comment after the last token, as in `(n // 2)`.
+    pub(super) fn comment_advice(&self, missing: &str) -> Option<&'static str> {
+        let (start, end) = (self.previous().span.end, self.token().span.start);
+        let gap = (start < end).then(|| self.source(Span { start, end }))?;
+        let comment = gap.lines().next()?.trim().strip_prefix("//")?;
+        let hides_it =
+            comment.trim_end_matches(';').ends_with(missing) || comment.ends_with(missing);
+        hides_it.then_some(
+            "`//` starts a comment; to divide, write `/`, which gives an int for two ints",
+        )
     }
 
     /// What the author is likely to have meant by the current token, which follows an operand.
@@ -118,6 +132,23 @@ impl Parser<'_> {
             Assign => "write `==` to compare; assignment is a statement, and has no value",
             OpAssign(_) => "assignment is a statement, and has no value",
             FatArrow => "write a lambda as `|x| x + 1`",
+            Question if self.ahead(1) == Question => {
+                "write `if value != null { value } else { fallback }`"
+            }
+            Question if self.ahead(1) == TokenKind::Dot => {
+                "leave out the `?`; if the value may be null, test it first: `if value != null`"
+            }
+            Question if !self.ahead(1).starts_expression() => {
+                "leave out the `?`: an error travels to the caller by itself"
+            }
+            TokenKind::Str(_) | TokenKind::OpenQuote
+                if self.source(self.previous().span) == "\"\"" =>
+            {
+                "write one `\"` at each end: any string may span lines"
+            }
+            ColonColon if self.source(self.previous().span) == "std" => {
+                "import the module first, as in `use std::math;`, and then write `math.sqrt(x)`"
+            }
             Question => "write `if condition { a } else { b }`",
             ColonColon => "`::` belongs in `use`; write `.` here, as in `Shape.Circle`",
             Colon if matches!(self.ahead(1), Name(_)) && !self.starts_line(self.at + 1) => {

@@ -127,7 +127,18 @@ impl Parser<'_> {
             );
         }
         if self.peek() == TokenKind::Comma {
-            let help = "to handle several values at once, use a list: `[a, b] = [b, a]`";
+            let is_all_in_braces = self.previous().span == start
+                && self.token_at(self.at.saturating_sub(2)).kind == TokenKind::OpenBrace;
+            let help = match first_word {
+                _ if is_all_in_braces => {
+                    "a dict is `{x: x, y: y}`, and a set `Set([1, 2])` after `use std::collections::Set;`"
+                }
+                "var" | "const" | "let" => {
+                    "declare each name by itself, or use a list: `var [a, b] = [1, 2];`"
+                }
+                "return" => "to return several values, use a list: `return [a, b];`",
+                _ => "to handle several values at once, use a list: `[a, b] = [b, a]`",
+            };
             return self.unexpected_with("`;`", Some(help));
         }
         if let TokenKind::CloseParen | TokenKind::CloseBracket = self.peek() {
@@ -144,6 +155,7 @@ impl Parser<'_> {
         });
         let help = foreign
             .or(self.advice())
+            .or(self.comment_advice(";"))
             .unwrap_or("add a `;` to end the statement");
         let missing = self.fail(self.previous().span, "expected `;` after this", help);
         // At the end of a line, nothing else is likely to be wrong.

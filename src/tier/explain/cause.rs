@@ -60,13 +60,25 @@ impl<'a> Inquiry<'a> {
                 let head = std::mem::replace(&mut self.at, stmt.next);
                 let body = head.0 + 1..self.function.loops[id.index()].end.0;
                 self.live = Some(self.assumed()?.slots.iter().map(|it| it.0).collect());
-                self.changed_slot()
-                    .or_else(|| self.fault_among(body.map(StmtId)))
+                let found = self.changed_slot();
+                let found = found.or_else(|| self.fault_among(body.map(StmtId)));
+                found.or(Some(
+                    "a check that was moved ahead of the loop failed".into(),
+                ))
             }
             (_, _, StmtKind::Branch { condition, .. }) if exit.reason == Some(ExitReason::Cold) => {
                 self.new_way(condition)
             }
             _ if exit.reason == Some(ExitReason::Cold) => None,
+            (_, _, StmtKind::Call(call)) if exit.reason == Some(ExitReason::Error) => {
+                let call = self.speller().call(call);
+                (self.fault()).or(Some(format!(
+                    "{call} was about to raise, or to run script code"
+                )))
+            }
+            (_, _, StmtKind::IterateRange { .. }) if exit.reason == Some(ExitReason::Iterator) => {
+                Some("the range came too near the largest or the smallest int".into())
+            }
             _ => self.fault(),
         }
     }
@@ -74,7 +86,17 @@ impl<'a> Inquiry<'a> {
     fn fault_among(&mut self, statements: impl Iterator<Item = StmtId>) -> Option<String> {
         for id in statements {
             self.at = id;
-            if let Some(fault) = self.fault() {
+            let fault = self
+                .fault()
+                .or_else(|| match &self.function.statements[id.index()].kind {
+                    StmtKind::Branch { condition, .. } => {
+                        let way = self.value(condition)?.as_bool()?;
+                        let is_new = !self.assumed()?.ways_taken[usize::from(way)];
+                        self.new_way(condition).filter(|_| is_new)
+                    }
+                    _ => None,
+                });
+            if let Some(fault) = fault {
                 return Some(fault);
             }
         }

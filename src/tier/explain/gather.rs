@@ -7,7 +7,9 @@ use std::rc::Rc;
 use super::places::{self, Files, encloses, owner_of};
 use super::types::Types;
 use super::words::Speller;
-use super::{Departure, Explanation, Interpreted, Place, Sample, Samples, Section, Time, listing};
+use super::{
+    COMPILING, Departure, Explanation, Interpreted, Place, Sample, Samples, Section, Time, listing,
+};
 use crate::runtime::Vm;
 use crate::syntax::Pos;
 use crate::tier::ExitReason;
@@ -35,10 +37,11 @@ struct Account {
 }
 
 impl Account {
-    /// The unit that ran it most; of equals, the last made.
-    fn main_unit(&self) -> Option<usize> {
-        let most = self.units.iter().max_by_key(|(_, samples)| **samples);
-        most.map(|(&index, _)| index)
+    /// The last version of the code that ran it most; of equals, the last made.
+    fn main_unit(&self, units: &[Rc<Unit>]) -> Option<usize> {
+        let gate = |index: usize| (units[index].function, units[index].region);
+        let (&most, _) = self.units.iter().max_by_key(|(_, samples)| **samples)?;
+        (self.units.keys().copied()).rfind(|&index| gate(index) == gate(most))
     }
 }
 
@@ -87,7 +90,9 @@ pub fn gather(vm: &Vm, driver: &Driver, samples: &Samples) -> Explanation {
         let mut section = gatherer.section(owner, account);
         let within = accounts.iter().filter(|it| encloses(vm, owner, *it.0));
         section.time_with_loops = within.map(|(_, it)| it.time.total).sum();
-        let root = account.main_unit().map(|index| root_of(vm, &units[index]));
+        let root = account
+            .main_unit(&units)
+            .map(|index| root_of(vm, &units[index]));
         let root = root.filter(|&root| root != owner);
         section.compiled_within = hot.iter().position(|it| Some(*it.0) == root);
         section
@@ -149,6 +154,9 @@ impl<'a> Gatherer<'a> {
 
     /// Returns whether the sample was in machine code.
     fn add_sample(&mut self, sample: &Sample, count: u64) -> bool {
+        if sample.calling == COMPILING {
+            return false;
+        }
         let in_code = self.units.iter().enumerate().find_map(|(index, unit)| {
             let code = unit.code.get()?;
             let offset = sample.address.checked_sub(code.entry() as usize)?;
@@ -217,7 +225,7 @@ impl<'a> Gatherer<'a> {
             ir: Vec::new(),
             assembly: Vec::new(),
         };
-        if let Some(index) = account.main_unit() {
+        if let Some(index) = account.main_unit(self.units) {
             self.add_code(&mut section, owner, &self.units[index]);
         }
         section

@@ -27,6 +27,10 @@ use std::time::Duration;
 use super::{ExitReason, Jit};
 use crate::runtime::Vm;
 
+/// What [`Jit::calling_cell`] holds while code is being compiled, which is no line's time.
+#[cfg(feature = "jit")]
+pub(super) const COMPILING: u32 = u32::MAX;
+
 /// What the engine's thread was doing at one instant.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Sample {
@@ -151,7 +155,7 @@ impl Explanation {
 #[cfg(feature = "jit")]
 impl Jit {
     /// While compiled code waits for a helper that records no position, this holds the position
-    /// of its statement plus one. At other times it holds 0.
+    /// of its statement plus one. While a script runs otherwise, it holds 0.
     pub fn calling_cell(&self) -> Rc<AtomicU32> {
         Rc::clone(&self.driver.calling)
     }

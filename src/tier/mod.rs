@@ -6,7 +6,7 @@ mod driver;
 #[cfg(feature = "jit")]
 mod exits;
 #[cfg_attr(
-    not(all(feature = "cli", feature = "jit")),
+    not(feature = "cli"),
     expect(dead_code, reason = "the tier fills it in, and the command reads it")
 )]
 pub mod explain;

@@ -149,10 +149,6 @@ pub struct Function {
     pub statements: Vec<Stmt>,
     /// In the order of their heads.
     pub loops: Vec<Loop>,
-    #[cfg_attr(
-        not(feature = "jit"),
-        expect(dead_code, reason = "it explains compiled code")
-    )]
     pub variables: Vec<Variable>,
 }
 
@@ -168,10 +164,6 @@ impl Function {
 
 /// A named local, and the statements during which its slot is its own.
 #[derive(Debug)]
-#[cfg_attr(
-    not(feature = "jit"),
-    expect(dead_code, reason = "it explains compiled code")
-)]
 pub struct Variable {
     pub name: Rc<str>,
     pub slot: Slot,

@@ -139,7 +139,7 @@ mod tests {
 
     #[test]
     fn members_follow_the_value() {
-        assert_offers("écran.o", &["origin", "other"]);
+        assert_offers("écran.o", &["op_iter", "origin", "other"]);
         assert_offers("écran.tw", &[]);
         assert_offers("print(écran.origin.l", &["label", "length"]);
         assert_offers("écran.origin.label.up", &["upper"]);

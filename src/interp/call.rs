@@ -26,7 +26,7 @@ struct MethodCache {
     name: Symbol,
     /// Where a failed lookup is reported.
     pos: Pos,
-    places: [Cell<(u32, Place)>; 4],
+    places: [Cell<(u32, Place)>; 8],
 }
 
 impl MethodCache {
@@ -71,7 +71,7 @@ impl MethodCache {
             }
         };
         let free = self.places.iter().find(|place| place.get().0 == u32::MAX);
-        free.unwrap_or(&self.places[3]).set((shape, place));
+        free.unwrap_or(&self.places[7]).set((shape, place));
         place
     }
 

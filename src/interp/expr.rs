@@ -151,6 +151,9 @@ impl Linker<'_> {
             &ExprKind::Class(id) => self.arena.add(move |vm, _| Ok(vm.new_class(id))),
             &ExprKind::Unary(op, ref operand) => self.unary(operand, move |vm, operand| {
                 expr.profile.note_operand(0, operand.tag().bit());
+                if operand.tag() == Tag::Instance {
+                    expr.profile.note_shape(operand.shape());
+                }
                 vm.at(pos);
                 arith::unary(vm, op, operand)
             }),
@@ -218,7 +221,7 @@ impl Linker<'_> {
         let entries: Box<[_]> = parts.chunks_exact(2).map(link).collect();
         self.arena.add(move |vm, frame| {
             vm.with_roots(|vm| {
-                let dict = vm.new_dict();
+                let dict = vm.dict_with_capacity(entries.len());
                 vm.root(dict);
                 for ([key, value], pos) in &entries {
                     let key = key.eval(vm, frame)?;

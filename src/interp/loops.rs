@@ -148,7 +148,8 @@ impl Linker<'_> {
                 }
                 Ok(())
             })?;
-            if let [Some(start), Some(end), Some(step @ (..0 | 1..))] = bounds.map(Value::as_int)
+            if let [Some(start), Some(end), Some(step)] = bounds.map(Value::as_int)
+                && step != 0
                 && let Some(walk) = Walk::counted(start, end, step, inclusive)
             {
                 store_walk(frame, state, walk);

@@ -20,8 +20,11 @@ impl Tracer {
     /// Keeps `value` and all it refers to alive.
     #[inline(always)]
     pub fn visit(&mut self, value: Value) {
-        if value.tag().is_heap() {
-            self.pending.push(value);
+        match value.as_str() {
+            // The commonest object has no children to queue for.
+            Some(string) if string.header().mark() => string.mark_buffer(),
+            None if value.tag().is_heap() => self.pending.push(value),
+            _ => {}
         }
     }
 
@@ -46,7 +49,6 @@ impl Tracer {
     #[inline(always)]
     fn visit_children(&mut self, value: Value) {
         match value.view() {
-            View::Str(string) => string.mark_buffer(),
             View::List(list) => {
                 self.bytes_elsewhere += list.owned_bytes();
                 list.trace(self);

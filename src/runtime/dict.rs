@@ -13,8 +13,7 @@ use hashbrown::HashTable;
 use super::compare::exact_int;
 use super::{ErrorKind, Gc, Header, Raised, Result, Signals, Str, Tag, Value, Variant, View, Vm};
 
-/// Up to this many entries are searched one by one.
-const MAX_UNINDEXED: usize = 8;
+const MAX_UNINDEXED: usize = Dict::MAX_UNINDEXED;
 
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -116,9 +115,7 @@ fn is_same_key(a: Value, b: Value) -> bool {
     }
     match (a.view(), b.view()) {
         (View::Int(_), View::Int(_)) => false,
-        (View::Str(a), View::Str(b)) => {
-            a.header.detail() == b.header.detail() && a.text() == b.text()
-        }
+        (View::Str(a), View::Str(b)) => a.header.detail() == b.header.detail() && a.equals(b),
         _ => is_same_rare_key(a, b),
     }
 }
@@ -144,7 +141,12 @@ impl Table {
     #[inline(always)]
     fn find(&self, key: Value, hash: u32) -> Option<usize> {
         if self.entries.len() <= MAX_UNINDEXED {
-            return (self.entries.iter()).position(|entry| is_same_key(entry.key, key));
+            for (position, entry) in self.entries.iter().enumerate() {
+                if is_same_key(entry.key, key) {
+                    return Some(position);
+                }
+            }
+            return None;
         }
         let is_match = |&at: &u32| is_same_key(self.entries[at as usize].key, key);
         let found = self.index.find(spread(hash), is_match);
@@ -176,6 +178,8 @@ impl Table {
 }
 
 impl Dict {
+    /// Up to this many entries are searched one by one.
+    pub const MAX_UNINDEXED: usize = 8;
     pub const ENTRIES_OFFSET: usize = offset_of!(Dict, entries);
     pub const ENTRY_COUNT_OFFSET: usize = offset_of!(Dict, entry_count);
     pub const LEN_OFFSET: usize = offset_of!(Dict, len);
@@ -352,6 +356,33 @@ impl Vm {
             version: Cell::new(0),
             table: UnsafeCell::default(),
         })
+    }
+
+    /// An empty dict that takes its first few keys, up to `capacity`, without growing.
+    pub fn dict_with_capacity(&mut self, capacity: usize) -> Gc<Dict> {
+        self.dict_from(Vec::with_capacity(capacity.min(MAX_UNINDEXED)))
+    }
+
+    /// A dict of keys and values in turn. The keys must be distinct, hashed already, and no more
+    /// than [`Dict::MAX_UNINDEXED`].
+    pub fn new_record(&mut self, parts: &[Value]) -> Gc<Dict> {
+        let entry = |pair: &[Value]| Entry {
+            key: pair[0],
+            value: pair[1],
+        };
+        self.dict_from(parts.chunks_exact(2).map(entry).collect())
+    }
+
+    #[inline]
+    fn dict_from(&mut self, entries: Vec<Entry>) -> Gc<Dict> {
+        let dict = self.new_dict();
+        if entries.capacity() > 0 {
+            dict.len.set(entries.len());
+            dict.change(|table| table.entries = entries);
+            self.heap.add_owner(dict);
+            self.heap.account(dict.owned_bytes());
+        }
+        dict
     }
 
     /// Fails if the value cannot be a dict key.

@@ -23,7 +23,7 @@ const BLOCKS_PER_CHUNK: usize = 32;
 /// One block more than it holds, so that the blocks can be aligned.
 const CHUNK_LAYOUT: Layout = Layout::new::<[u64; (BLOCKS_PER_CHUNK + 1) * BLOCK_SIZE / 8]>();
 /// The least that may be allocated between two collections.
-const MIN_GROWTH: usize = 512 * 1024;
+const MIN_GROWTH: usize = 768 * 1024;
 const POISON: u8 = 0xDB;
 
 /// A pointer to a heap object, valid while the object is rooted (see the [module](super) docs).
@@ -100,6 +100,19 @@ impl Header {
     pub(super) const OWNER: u16 = 2;
     /// Being printed, so meeting it again is a cycle.
     pub(super) const VISITING: u16 = 4;
+
+    /// The upper flags say how far into its allocation a list's buffer starts.
+    const PADDING_MASK: u16 = 0xFFC0;
+
+    pub(super) fn padding(&self) -> usize {
+        usize::from(self.flags.get() & Self::PADDING_MASK)
+    }
+
+    /// `bytes` is a multiple of 64 below 65,536.
+    pub(super) fn set_padding(&self, bytes: usize) {
+        self.set(Self::PADDING_MASK, false);
+        self.set(bytes as u16, true);
+    }
 
     #[inline(always)]
     pub fn detail(&self) -> u32 {
@@ -190,6 +203,8 @@ pub struct Heap {
     /// The bytes that survived the last collection, and those taken since.
     used: usize,
     collect_at: usize,
+    /// Counts in large odd steps, which scatters [`Heap::next_padding`].
+    buffers_made: u32,
     max_bytes: usize,
     signals: Arc<Signals>,
 }
@@ -209,6 +224,7 @@ impl Heap {
             owners: Vec::new(),
             large: Vec::new(),
             used: 0,
+            buffers_made: 0,
             collect_at: MIN_GROWTH.min(max_bytes),
             max_bytes,
             signals,
@@ -312,6 +328,17 @@ impl Heap {
         let block = Block(chunk.wrapping_add(padding + place * BLOCK_SIZE));
         block.clear_marks();
         self.blocks.push(block);
+    }
+
+    /// How far into its allocation to start a buffer of this size. Allocators put buffers of one
+    /// size at equal offsets in their pages, so without this the rows of a matrix would all
+    /// compete for a few sets of the cache.
+    pub(super) fn next_padding(&mut self, size: usize) -> usize {
+        const CACHE_LINE: usize = 64;
+        const PAGE: usize = 4096;
+        let choices = (size / 4).min(PAGE) / CACHE_LINE;
+        self.buffers_made = self.buffers_made.wrapping_add(0x9E37_79B9);
+        (self.buffers_made >> 16) as usize % choices.max(1) * CACHE_LINE
     }
 
     /// Lists an object whose memory elsewhere must be released when it dies.

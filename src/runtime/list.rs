@@ -13,6 +13,8 @@ use super::{Gc, Header, Heap, Result, Tag, Tracer, Value, Vm};
 /// How many bytes a bulk operation handles between two looks at the interrupt flag.
 pub(super) const BYTES_PER_POLL: usize = 4 << 20;
 
+const MIN_RESIZED_BYTES: usize = 16 * 1024;
+
 /// How a list's elements are laid out. The values are bit sets, and a list that has never had an
 /// element passes the test for every layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -191,7 +193,7 @@ impl List {
 
     pub(super) fn owned_bytes(&self) -> usize {
         match self.header.has(Header::OWNER) {
-            true => self.capacity.get() * self.storage().width(),
+            true => self.header.padding() + self.capacity.get() * self.storage().width(),
             false => 0,
         }
     }
@@ -202,9 +204,19 @@ impl List {
     /// The elements must not be used again.
     pub(super) unsafe fn release(&self) {
         if let size @ 1.. = self.owned_bytes() {
-            // SAFETY: `Gc::<List>::reallocate` allocated the buffer with this layout.
-            unsafe { alloc::dealloc(self.data.get(), Layout::from_size_align_unchecked(size, 8)) };
+            // SAFETY: `Gc::<List>::reallocate` made the allocation with this layout.
+            unsafe {
+                alloc::dealloc(
+                    self.allocation(),
+                    Layout::from_size_align_unchecked(size, 8),
+                )
+            };
         }
+    }
+
+    /// The start of the allocation that holds the list's own buffer.
+    fn allocation(&self) -> *mut u8 {
+        self.data.get().wrapping_sub(self.header.padding())
     }
 }
 
@@ -306,26 +318,34 @@ impl Gc<List> {
 
     /// Moves the elements to a buffer with this capacity, which is at least 1 and the length.
     fn reallocate(self, vm: &mut Vm, storage: Storage, capacity: usize) -> Result<()> {
-        let size = capacity.saturating_mul(storage.width());
+        let bytes = capacity.saturating_mul(storage.width());
         let old_size = self.owned_bytes();
         let keeps_storage = storage == self.storage();
+        // Only a large buffer may grow in place, which is worth keeping its padding for.
+        let resizes = keeps_storage && old_size >= MIN_RESIZED_BYTES;
+        let padding = if resizes {
+            self.header.padding()
+        } else {
+            vm.heap.next_padding(bytes)
+        };
+        let size = bytes.saturating_add(padding);
         let added = size.saturating_sub(if keeps_storage { old_size } else { 0 });
         vm.check_room(added)?;
         let layout = Layout::from_size_align(size, 8).map_err(|_| vm.out_of_memory())?;
-        let resizes = keeps_storage && old_size > 0;
         // SAFETY: the size is not zero, and an owned buffer was allocated with the old layout.
-        let data = unsafe {
+        let allocation = unsafe {
             match resizes {
                 true => {
                     let old_layout = Layout::from_size_align_unchecked(old_size, 8);
-                    alloc::realloc(self.data.get(), old_layout, size)
+                    alloc::realloc(self.allocation(), old_layout, size)
                 }
                 false => alloc::alloc(layout),
             }
         };
-        if data.is_null() {
+        if allocation.is_null() {
             return Err(vm.out_of_memory());
         }
+        let data = allocation.wrapping_add(padding);
         // SAFETY: the new buffer holds `len` elements. A list with elements changes its storage
         // only to `Any`. The old buffer is released after its last use.
         unsafe {
@@ -334,7 +354,7 @@ impl Gc<List> {
                     if vm.signals.asks_to_stop()
                         && let Err(raised) = vm.check_interrupt()
                     {
-                        alloc::dealloc(data, layout);
+                        alloc::dealloc(allocation, layout);
                         return Err(raised);
                     }
                     data.cast::<Value>().add(index).write(value);
@@ -342,9 +362,11 @@ impl Gc<List> {
                 self.release();
             } else if !resizes {
                 data.copy_from_nonoverlapping(self.data.get(), self.len() * storage.width());
+                self.release();
             }
         }
         self.data.set(data);
+        self.header.set_padding(padding);
         self.capacity.set(capacity);
         self.header.set_detail(storage as u32);
         if !self.header.has(Header::OWNER) {

@@ -167,7 +167,18 @@ impl Gc<Str> {
 
     #[inline(always)]
     pub fn equals(self, other: Gc<Str>) -> bool {
-        self == other || self.text() == other.text()
+        let (a, b) = (self.text().as_bytes(), other.text().as_bytes());
+        // Comparing both ends covers a short string, and costs less than a call to `memcmp`.
+        fn same_ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+            (a.first_chunk::<N>() == b.first_chunk()) & (a.last_chunk::<N>() == b.last_chunk())
+        }
+        match a.len() {
+            _ if self == other || a.len() != b.len() => self == other,
+            2..4 => same_ends::<2>(a, b),
+            4..8 => same_ends::<4>(a, b),
+            8..=16 => same_ends::<8>(a, b),
+            _ => a == b,
+        }
     }
 }
 

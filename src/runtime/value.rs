@@ -79,6 +79,7 @@ macro_rules! heap_values {
     ($($tag:ident($object:ty) $accessor:ident,)*) => {
         /// A value taken apart for `match`.
         #[derive(Clone, Copy)]
+        #[repr(C, u64)]
         pub enum View {
             Null,
             Unit,
@@ -99,25 +100,17 @@ macro_rules! heap_values {
         impl Value {
             #[inline(always)]
             pub fn view(self) -> View {
-                let bits = self.bits;
-                match self.tag {
-                    Tag::Null => View::Null,
-                    Tag::Unit => View::Unit,
-                    Tag::Bool => View::Bool(bits != 0),
-                    Tag::Int => View::Int(bits as i64),
-                    Tag::Float => View::Float(f64::from_bits(bits)),
-                    Tag::Undefined => View::Undefined,
-                    // SAFETY: this tag is only ever given to a `&'static Native`.
-                    Tag::Native => View::Native(unsafe { &*(bits as *const Native) }),
-                    Tag::Host => View::Host(bits as usize),
-                    Tag::Constructor => View::Constructor(VariantId(bits as u32)),
-                    Tag::Type => View::Type(Type(bits as u32)),
-                    Tag::Enum => View::Enum(EnumId(bits as u32)),
-                    Tag::Module => View::Module(bits as usize),
-                    Tag::StdModule => View::StdModule(bits as usize),
-                    // SAFETY: a heap tag is only ever given to an object of its type.
-                    $(Tag::$tag => View::$tag(unsafe { Gc::from_address(bits as usize) }),)*
-                }
+                // A narrow payload is read from the first bytes of the word.
+                let bits = match self.tag {
+                    _ if cfg!(target_endian = "little") => self.bits,
+                    Tag::Bool => self.bits << 56,
+                    Tag::Constructor | Tag::Type | Tag::Enum => self.bits << 32,
+                    _ => self.bits,
+                };
+                // SAFETY: `View` has `Tag`'s variants in `Tag`'s order, each followed by the
+                // payload that values with that tag are made from. Matching on it then costs one
+                // comparison, where converting variant by variant would cost a jump table.
+                unsafe { std::mem::transmute::<Value, View>(Value { bits, ..self }) }
             }
 
             $(
@@ -227,6 +220,13 @@ impl Value {
     #[inline(always)]
     pub fn as_bool(self) -> Option<bool> {
         (self.tag == Tag::Bool).then_some(self.bits != 0)
+    }
+
+    pub fn as_native(self) -> Option<&'static Native> {
+        match self.view() {
+            View::Native(native) => Some(native),
+            _ => None,
+        }
     }
 
     #[inline(always)]

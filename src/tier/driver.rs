@@ -257,6 +257,7 @@ fn unlink(vm: &Vm, unit: &Unit) -> Option<Rc<Gate>> {
     let routine = vm.routine(unit.function);
     let gate = Gates::gate(vm, routine, unit.region);
     (gate.unit.borrow_mut()).take_if(|current| std::ptr::eq(&**current, unit))?;
+    unit.manifest.is_replaced.set(true);
     gate.samples.set(0);
     heat_of(routine, unit.region).offer_at.set(0);
     if unit.region.is_none() {

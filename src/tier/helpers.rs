@@ -107,12 +107,18 @@ pub extern "C" fn list_of(vm: &mut Vm, elements: Frame, count: usize) -> i64 {
 
 pub extern "C" fn dict_of(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
     pure(vm, |vm| {
-        let dict = vm.new_dict();
+        let dict = vm.dict_with_capacity(count / 2);
         for pair in parts.values(count).chunks_exact(2) {
             dict.set(vm, pair[0], pair[1])?;
         }
         Ok(dict.into())
     })
+}
+
+/// Makes a dict from a few keys that are known to differ and have been hashed.
+pub extern "C" fn record_of(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
+    let dict = vm.new_record(parts.values(count));
+    deliver(vm, Some(dict.into()))
 }
 
 pub extern "C" fn interpolate(vm: &mut Vm, parts: Frame, count: usize) -> i64 {

@@ -183,6 +183,8 @@ pub struct Manifest {
     pub frame_size: usize,
     /// How many inlined calls can be active at once.
     pub inline_depth: usize,
+    /// Set once the gate no longer leads to this code.
+    pub is_replaced: Rc<Cell<bool>>,
     /// Empty unless the code is to be explained.
     pub notes: Notes,
 }

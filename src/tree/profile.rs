@@ -12,7 +12,7 @@ pub struct Profile {
     seen: Cell<u32>,
     operands: [Cell<u32>; 2],
     /// The shapes of receivers or callees, each plus one.
-    shapes: [Cell<u32>; 4],
+    shapes: [Cell<u32>; 8],
     /// How often a branch went each way.
     counts: [Cell<u32>; 2],
     /// How many compilations of this statement have had to be replaced.

@@ -4,7 +4,7 @@ use hotleaf_jit::{Callee, CheckedOp, Cond, FloatOp, Odds, Type, UnaryOp as IrUna
 
 use super::value::{FLOAT, INT, NUMBER, Val, only};
 use super::{Emit, Halt, Translator};
-use crate::runtime::{Tag, arith};
+use crate::runtime::{Operator, Tag, arith};
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
 use crate::tree::{BinaryOp, Profile, UnaryOp};
@@ -132,7 +132,9 @@ impl Translator<'_> {
             return self.on_ints(profile, op, a, b);
         }
         if !expects_numbers && profile.operand(0) & left.kinds & HAS_METHODS != 0 {
-            return Err(Halt::Unsupported);
+            let method = arith::method_of(*op)
+                .filter(|_| profile.operand(0) & left.kinds == Tag::Instance.bit());
+            return self.pure_operator(profile, method.ok_or(Halt::Unsupported)?, left, &[right]);
         }
         let otherwise = |this: &mut Self| match expects_numbers {
             true => {
@@ -260,6 +262,9 @@ impl Translator<'_> {
             (UnaryOp::Plus, Some(tag @ Tag::Float))
             | (UnaryOp::Plus | UnaryOp::BitOrOperand, Some(tag @ Tag::Int)) => {
                 self.narrow(val, tag)
+            }
+            (UnaryOp::Neg, Some(Tag::Instance)) => {
+                self.pure_operator(profile, Operator::Neg, val, &[])
             }
             _ if profile.operand(0) == 0 => self.cold(),
             _ if profile.operand(0) & val.kinds & HAS_METHODS != 0 => Err(Halt::Unsupported),

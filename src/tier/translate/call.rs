@@ -8,8 +8,10 @@ use hotleaf_jit::{Callee as IrCallee, Cond, Load, Type, Value as Ir, Width};
 use super::memory::{at, region};
 use super::value::{self, ANY, Val};
 use super::{Emit, Halt, Translator};
-use crate::runtime::{Closure, MemberKind, Operator, Routine, Tag, Value, View, Vm, arith, member};
-use crate::tier::exits::Resume;
+use crate::runtime::{
+    ClassLayout, Closure, MemberKind, Operator, Routine, Tag, Value, View, Vm, arith, member,
+};
+use crate::tier::exits::{Lesson, Resume};
 use crate::tier::liveness::MAX_TRACKED;
 use crate::tier::unit::{Gates, Kinds, status};
 use crate::tier::{ExitReason, helpers};
@@ -43,7 +45,7 @@ impl Args {
         }
     }
 
-    fn after(&self, receiver: Val) -> Args {
+    pub fn after(&self, receiver: Val) -> Args {
         let mut args = self.clone();
         args.positional.insert(0, receiver);
         args
@@ -70,7 +72,8 @@ impl Args {
 }
 
 impl Translator<'_> {
-    pub(super) fn call(&mut self, stmt: &Stmt, call: &Call) -> Emit<()> {
+    /// The callee or the receiver, and the arguments.
+    pub(super) fn evaluate_call(&mut self, call: &Call) -> Emit<(Val, Args)> {
         let (Callee::Value(first)
         | Callee::Method {
             receiver: first, ..
@@ -85,6 +88,17 @@ impl Translator<'_> {
                 Arg::Spread(_) | Arg::SpreadKeywords(_) => return Err(Halt::Unsupported),
             }
         }
+        Ok((first, args))
+    }
+
+    /// Makes an instance, if that runs no script code.
+    pub(super) fn construct(&mut self, class: Val, layout: &ClassLayout, args: &Args) -> Emit<Val> {
+        let names: Vec<_> = layout.fields.iter().map(|field| Some(field.name)).collect();
+        self.new_instance(class, layout, &args.bind(&names, names.len())?)
+    }
+
+    pub(super) fn call(&mut self, stmt: &Stmt, call: &Call) -> Emit<()> {
+        let (first, args) = self.evaluate_call(call)?;
         let Callee::Method { name, found, .. } = call.callee else {
             return self.call_value(stmt, first, &args, Some(&stmt.profile));
         };
@@ -235,16 +249,11 @@ impl Translator<'_> {
         self.fork_by_shape(callee, &shapes, ExitReason::Type, |this, callee, shape| {
             match Value::split_shape(shape) {
                 (Tag::Closure, id) => this.call_function(stmt, FunctionId(id), callee, args),
-                (Tag::Class, _) => {
-                    let layout = this.layout_of(shape);
-                    let names: Vec<_> =
-                        layout.fields.iter().map(|field| Some(field.name)).collect();
-                    match this.new_instance(callee, &layout, &args.bind(&names, names.len())?) {
-                        Ok(instance) => this.finish_call(stmt, instance),
-                        Err(Halt::Unsupported) => this.invoke(stmt, callee, args),
-                        Err(Halt::Ended) => Err(Halt::Ended),
-                    }
-                }
+                (Tag::Class, _) => match this.construct(callee, &this.layout_of(shape), args) {
+                    Ok(instance) => this.finish_call(stmt, instance),
+                    Err(Halt::Unsupported) => this.invoke(stmt, callee, args),
+                    Err(Halt::Ended) => Err(Halt::Ended),
+                },
                 (Tag::Instance, _) => match this.layout_of(shape).operator(Operator::Call) {
                     Some(method) => this.call_method(stmt, method, callee, args),
                     None => Err(Halt::Unsupported),
@@ -305,7 +314,7 @@ impl Translator<'_> {
     }
 
     /// The value of each parameter, `self` included.
-    fn bind_parameters(&mut self, routine: &Routine, args: &Args) -> Emit<Vec<Val>> {
+    pub(super) fn bind_parameters(&mut self, routine: &Routine, args: &Args) -> Emit<Vec<Val>> {
         let function = &routine.function;
         let receivers = usize::from(function.kind == FunctionKind::Method);
         if function
@@ -396,24 +405,53 @@ impl Translator<'_> {
         }
         self.prepare_for_call(Resume::Raising);
         let position = self.activations.len() * size_of::<u64>();
-        let vm: *const Vm = self.vm;
         let args = [
             self.offset(self.frame, start * value::SIZE),
             self.offset(self.position, position),
-            routine,
-            self.address_of(vm),
         ];
-        let code = at(region::OUTSIDE, routine, offset_of!(Routine, machine_code));
-        let code = self.ir.load(Width::I64, code, Load::new().volatile());
         (self.calls, self.allocations) = (self.calls + 1, self.allocations + 1);
-        let tag = self.call_address(IrCallee::Value(code), &args, Type::I64, region::ALL);
+        let own = self.address_of(Rc::as_ptr(&self.activations[0].routine));
+        let tag = match routine == own && self.request.gate.region.is_none() {
+            true => {
+                self.calls_itself = true;
+                self.ir.call_self(&args, region::ALL)
+            }
+            false => self.call_current_code(routine, args),
+        };
         let bits = self.load_word(at(region::POSITIONS, self.position, position));
         let result = self.dynamic(tag, bits, result_kinds(stmt));
         self.finish_checked_call(stmt, result)
     }
 
+    pub(super) fn call_current_code(&mut self, routine: Ir, [frame, position]: [Ir; 2]) -> Ir {
+        let vm: *const Vm = self.vm;
+        let args = [frame, position, routine, self.address_of(vm)];
+        let code = at(region::OUTSIDE, routine, offset_of!(Routine, machine_code));
+        let code = self.ir.load(Width::I64, code, Load::new().volatile());
+        self.call_address(IrCallee::Value(code), &args, Type::I64, region::ALL)
+    }
+
     /// Goes on after a call that has returned a tag, or has raised.
     fn finish_checked_call(&mut self, stmt: &Stmt, result: Val) -> Emit<()> {
+        if let (StmtKind::Call(call), Some(tag), 0) =
+            (&stmt.kind, value::only(result.likely), self.site.level)
+        {
+            // One comparison serves for both the failure and the kind of result.
+            let is_expected = self.is_kind(result, tag.bit());
+            let [expected, other] = self.split(is_expected, hotleaf_jit::Odds::LIKELY);
+            self.within(other, |this| {
+                let succeeded = this.compare_with(Cond::Ne, result.tag, status::RAISED);
+                this.unless_raised(succeeded);
+                this.set_slot(call.result, result);
+                let lesson = Lesson::Result(0, call.result);
+                let exit = this.snapshot(Some(ExitReason::Type), Resume::At(stmt.next), lesson);
+                this.ir.exit(exit);
+                Ok(())
+            });
+            self.ir.switch_to(expected);
+            let result = self.assume_here(result, tag);
+            return self.finish_call(stmt, result);
+        }
         let succeeded = self.compare_with(Cond::Ne, result.tag, status::RAISED);
         self.unless_raised(succeeded);
         self.finish_call(stmt, result)

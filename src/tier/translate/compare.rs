@@ -4,7 +4,7 @@ use hotleaf_jit::{Cond, FloatCond, Odds, Value as Ir, Width};
 
 use super::value::{FLOAT, INT, NUMBER, Val, only};
 use super::{Emit, Halt, Translator};
-use crate::runtime::{Instance, Str, Tag, Value, View};
+use crate::runtime::{Instance, Operator, Str, Tag, Value, View, arith};
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
 use crate::tree::{BinaryOp, Profile};
@@ -78,7 +78,7 @@ impl Translator<'_> {
             && profile.operand(0) & left.kinds & HAS_METHODS != 0
             && !self.lack_equality(profile, *op)
         {
-            return Err(Halt::Unsupported);
+            return self.compare_by_method(profile, *op, left, right);
         }
         if is_equality {
             let seen = profile.operand(0) & left.kinds | left.likely & NUMBER;
@@ -118,6 +118,31 @@ impl Translator<'_> {
             Ok(this.verdict(holds, false))
         };
         self.by_number_kinds([left, right], on_ints, otherwise, expects_numbers)
+    }
+
+    fn compare_by_method(
+        &mut self,
+        profile: &Profile,
+        op: BinaryOp,
+        left: Val,
+        right: Val,
+    ) -> Emit<Val> {
+        let lacks_ne = |shape| self.layout_of(shape).operator(Operator::Ne).is_none();
+        let (method, is_negated) = match op {
+            _ if profile.operand(0) & left.kinds != Tag::Instance.bit() => {
+                return Err(Halt::Unsupported);
+            }
+            BinaryOp::Eq => (Operator::Eq, false),
+            // The receiver's shape is guarded against these same shapes, unless it is known.
+            BinaryOp::Ne if profile.shapes().chain(left.shape).all(lacks_ne) => {
+                (Operator::Eq, true)
+            }
+            BinaryOp::Ne => (Operator::Ne, false),
+            _ => (arith::method_of(op).ok_or(Halt::Unsupported)?, false),
+        };
+        let answer = self.pure_operator(profile, method, left, &[right])?;
+        let holds = self.narrow_or(answer, Tag::Bool, ExitReason::Error)?.bits;
+        Ok(self.verdict(holds, is_negated))
     }
 
     /// Whether this is an equality, and no class seen on its left has a method for it.

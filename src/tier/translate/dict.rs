@@ -5,7 +5,7 @@ use hotleaf_jit::{Address, Cond, Load, Odds, Value as Ir, Width};
 use super::memory::{at, region};
 use super::value::{self, ANY, Val};
 use super::{Emit, Translator};
-use crate::runtime::{Dict, Tag, Value};
+use crate::runtime::{Dict, Gc, Str, Tag, Value};
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
 use crate::tree::{Profile, Symbol};
@@ -26,6 +26,27 @@ impl Translator<'_> {
             self.guard_compare(Cond::Ne, entry, helpers::BAD_KEY, ExitReason::Error)?;
         }
         Ok(entry)
+    }
+
+    /// A dict literal, from its keys and values in turn.
+    pub(super) fn new_dict(&mut self, parts: &[Val]) -> Emit<Val> {
+        let mut keys: Vec<Gc<Str>> = Vec::new();
+        for key in parts
+            .iter()
+            .step_by(2)
+            .filter_map(|key| key.constant?.as_str())
+        {
+            if !keys.iter().any(|known| known.equals(key)) && self.vm.hash_key(key.into()).is_ok() {
+                keys.push(key);
+            }
+        }
+        let is_record = keys.len() * 2 == parts.len() && keys.len() <= Dict::MAX_UNINDEXED;
+        let helper = if is_record {
+            helpers::record_of as *const ()
+        } else {
+            helpers::dict_of as *const ()
+        };
+        self.build(helper, parts, Tag::Dict)
     }
 
     /// `dict[key]`

@@ -4,7 +4,7 @@ use hotleaf_jit::{Cond, Load, Odds, Width};
 
 use super::value::{ANY, Val, only};
 use super::{Emit, Halt, Translator};
-use crate::runtime::{Header, Tag, Value};
+use crate::runtime::{Header, Operator, Tag, Value};
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
 use crate::tree::{Expr, ExprKind, GlobalId, Profile, Test};
@@ -73,7 +73,7 @@ impl Translator<'_> {
             }
             ExprKind::Dict(parts) => {
                 let parts = self.exprs(parts)?;
-                self.build(helpers::dict_of as *const (), &parts, Tag::Dict)
+                self.new_dict(&parts)
             }
             ExprKind::Interpolate(_) if profile.operand(0) & MAY_HAVE_METHODS != 0 => {
                 Err(Halt::Unsupported)
@@ -158,6 +158,9 @@ impl Translator<'_> {
 
     fn index(&mut self, profile: &Profile, target: Val, index: Val) -> Emit<Val> {
         let kinds = self.container_kinds(profile, target)?;
+        if kinds == Tag::Instance.bit() {
+            return self.pure_operator(profile, Operator::GetItem, target, &[index]);
+        }
         if kinds & MAY_HAVE_METHODS != 0 {
             return Err(Halt::Unsupported);
         }

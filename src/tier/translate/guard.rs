@@ -32,6 +32,8 @@ pub struct Site {
     pub written: Vec<(Slot, Kinds)>,
     /// Inside an arm of a choice nothing learnt may be recorded, since the arms join again.
     pub open_choices: u32,
+    /// How many statements of methods it has taken in as parts of its expressions.
+    pub pure_statements: usize,
 }
 
 /// The multiplier of the linear congruential generator that makes guards fail.

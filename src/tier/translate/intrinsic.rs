@@ -80,6 +80,11 @@ const PURE: &[&str] = &[
 /// These are pure as globals, but `Random` has methods of the same names.
 const CONVERSIONS: [&str; 2] = ["int", "float"];
 
+pub fn is_pure(native: &Native) -> bool {
+    PURE.contains(&native.name)
+        || (CONVERSIONS.contains(&native.name) && !native.signature.contains("(self"))
+}
+
 impl Translator<'_> {
     /// The result of a built-in, or `None` if it has to be called in full.
     pub(super) fn call_native(
@@ -92,12 +97,12 @@ impl Translator<'_> {
             return Ok(Some(result));
         }
         let is_method = native.signature.contains("(self");
-        let is_pure =
-            PURE.contains(&native.name) || (CONVERSIONS.contains(&native.name) && !is_method);
+
         // An instance's methods may be called, and walking a foreign object may use it up.
         let objects = Tag::Instance.bit() | Tag::Foreign.bit();
         let mut operands = args.iter().skip(usize::from(is_method));
-        if !is_pure || self.site.level > 0 || operands.any(|arg| arg.likely & objects != 0) {
+        if !is_pure(native) || self.site.level > 0 || operands.any(|arg| arg.likely & objects != 0)
+        {
             return Ok(None);
         }
         let [frame, count] = self.spill(args);

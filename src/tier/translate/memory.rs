@@ -89,6 +89,9 @@ impl Translator<'_> {
     }
 
     pub(super) fn get_slot(&mut self, slot: Slot) -> Val {
+        if let Some(slots) = self.pure_frames.last() {
+            return slots[slot.index()];
+        }
         let top = self.top();
         let tracked = top
             .liveness
@@ -217,8 +220,19 @@ impl Translator<'_> {
         self.ir.jump(done, &[cursor]);
         self.ir.switch_to(slow);
         let size_arg = self.ir.int(size as i64);
-        let refilled = self.call_helper(helpers::refill as *const (), &[size_arg], 0);
-        self.ir.jump(done, &[refilled]);
+        let vm: *const Vm = self.vm;
+        let args = [self.address_of(vm), size_arg];
+        let call = Call {
+            result: Some(Type::I64),
+            writes: region::HEAP.mask(),
+            cold: true,
+        };
+        let refilled = self.ir.call(
+            Callee::Address(helpers::refill as *const () as usize),
+            &args,
+            call,
+        );
+        self.ir.jump(done, refilled.as_slice());
         self.ir.switch_to(done);
         let header = self.ir.int(Header::word(tag, size, detail) as i64);
         self.ir

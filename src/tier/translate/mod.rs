@@ -19,6 +19,7 @@ mod list;
 mod memory;
 mod notes;
 mod object;
+mod pure;
 mod step;
 mod stmt;
 mod value;
@@ -122,6 +123,8 @@ struct Translator<'a> {
     position: Ir,
     activations: Vec<Activation>,
     state: State,
+    /// The slots of the methods that are being translated as part of an expression.
+    pure_frames: Vec<Vec<Val>>,
     site: Site,
     carried: &'a mut Carried,
     pass: u32,
@@ -132,6 +135,7 @@ struct Translator<'a> {
     /// How many allocations and calls have been emitted. Code without any needs no safepoint.
     allocations: usize,
     calls: usize,
+    calls_itself: bool,
 }
 
 pub fn translate(vm: &mut Vm, request: &Request) -> (Function, Manifest) {
@@ -149,6 +153,7 @@ pub fn translate(vm: &mut Vm, request: &Request) -> (Function, Manifest) {
             manifest: Manifest::default(),
             activations: Vec::new(),
             state: Vec::new(),
+            pure_frames: Vec::new(),
             site: Site::default(),
             carried: &mut carried,
             pass,
@@ -157,6 +162,7 @@ pub fn translate(vm: &mut Vm, request: &Request) -> (Function, Manifest) {
             inlined_statements: 0,
             allocations: 0,
             calls: 0,
+            calls_itself: false,
         };
         translator.unit();
         if !translator.must_restart {
@@ -269,10 +275,28 @@ impl Translator<'_> {
         }
     }
 
+    /// Code that calls itself directly would otherwise go on doing so after it has been replaced.
+    fn forward_if_replaced(&mut self, routine: &Routine) {
+        let flag = self.address_of(self.manifest.is_replaced.as_ptr());
+        let flag = self
+            .ir
+            .load(Width::U8, memory::at(region::OUTSIDE, flag, 0), Load::new());
+        let is_current = self.compare_with(Cond::Eq, flag, 0);
+        let [current, replaced] = self.split(is_current, Odds::LIKELY);
+        self.ir.switch_to(replaced);
+        let routine = self.address_of(routine);
+        let status = self.call_current_code(routine, [self.frame, self.position]);
+        self.ir.ret(status);
+        self.ir.switch_to(current);
+    }
+
     /// A compiled function's prologue. Without room for all that it inlines, the interpreter
     /// takes the call, and raises or moves to new stacks at exactly the point where it would have.
     fn check_room(&mut self, routine: &Routine, start: Block) {
         let (slots, depth) = (self.manifest.frame_size, self.manifest.inline_depth);
+        if self.calls_itself {
+            self.forward_if_replaced(routine);
+        }
         let interpreted = self.ir.create_cold_block();
         let frame_end = self.offset(self.frame, slots * value::SIZE);
         let deepest = self.offset(self.position, depth * size_of::<u64>());

@@ -135,7 +135,79 @@ fn wrong_usage_is_status_2() {
     hotleaf(&["run", "--stress=gc,all", "a"]).fails(2, &["registers"]);
     hotleaf(&["run", "."]).fails(2, &["cannot read ."]);
     hotleaf(&["chek", "a"]).fails(2, &["cannot read chek", "hotleaf check"]);
-    hotleaf(&["eval", "--stats-json=no/where", "1"]).fails(2, &["cannot write no/where"]);
+    hotleaf(&["fuzz", "--cases=0"]).fails(2, &["1 or more"]);
+}
+
+#[test]
+fn a_report_that_cannot_be_saved_fails_before_the_run() {
+    let folder = Folder::with(&[("a", "print(1)"), ("wrong", "x"), ("old.json", "kept")]);
+    for flags in [
+        ["run", "--stats-json=no/where"],
+        ["explain", "--html=no/where"],
+    ] {
+        let done = folder.run(&[flags[0], flags[1], "a"]);
+        done.fails(2, &["cannot write no/where"]);
+        assert!(
+            done.out.is_empty() && !done.err.contains("os error"),
+            "{done:?}"
+        );
+    }
+    folder
+        .run(&["--stats-json=old.json", "wrong"])
+        .fails(3, &[]);
+    folder
+        .run(&["--stats-json=new.json", "wrong"])
+        .fails(3, &[]);
+    assert_eq!(folder.read("old.json"), "kept");
+    assert!(!folder.0.path().join("new.json").exists());
+}
+
+#[cfg(unix)]
+#[test]
+fn links_lead_to_the_same_modules() {
+    let main = "use counter; use alias; assert(alias == counter);
+        counter.add(); print(args[0], alias.count)";
+    let counter = "pub var count = 0; pub fn add() { count++; }";
+    let folder = Folder::with(&[("main.rustleaf", main), ("counter.rustleaf", counter)]);
+    let link = |target, name| std::os::unix::fs::symlink(target, folder.0.path().join(name));
+    std::fs::create_dir(folder.0.path().join("bin")).unwrap();
+    link("counter.rustleaf", "alias.rustleaf").unwrap();
+    link("../main.rustleaf", "bin/tool").unwrap();
+    folder.run(&["bin/tool"]).prints("bin/tool 1\n");
+    let compared = folder.run(&["compare", "bin/tool"]);
+    assert!(
+        compared.status == 0 && !compared.out.contains("ended with"),
+        "{compared:?}"
+    );
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn limits_of_the_system_are_not_blamed_on_the_command() {
+    let limited = |limit: &str, code: &str| {
+        let line = format!("ulimit {limit} && exec \"$0\" eval --max-memory=64G \"$1\"");
+        let mut command = Command::new("sh");
+        command.args(["-c", &line, env!("CARGO_BIN_EXE_hotleaf"), code]);
+        finish(
+            command
+                .stdout(Stdio::piped())
+                .stderr(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        )
+    };
+    let done = limited("-v 4194304", "[0] * 10 ** 9");
+    done.fails(4, &["out of memory: the system has no more"]);
+    assert!(!done.err.contains("--max-memory"), "{done:?}");
+    limited("-n 64", "for _ in 0..100 { open(\"/dev/null\"); }")
+        .fails(1, &["IOError", "with file"]);
+}
+
+#[test]
+fn a_closed_standard_error_ends_the_script_quietly() {
+    let mut child = Folder::with(&[]).start(&["eval", "use std::io; loop { io.eprint(1); }"]);
+    drop(child.stderr.take());
+    finish(child).prints("");
 }
 
 #[test]
@@ -312,7 +384,11 @@ fn compare_says_how_the_runs_ended() {
     let folder = Folder::with(&[("raises", "1 / 0"), ("wrong", "x"), ("spins", "loop { }")]);
     let done = folder.run(&["compare", "raises"]);
     done.fails(0, &[]);
-    for text in ["The tiers agree", "speed-up", "ZeroDivisionError"] {
+    for text in [
+        "The tiers agree",
+        "nothing was compiled",
+        "ZeroDivisionError",
+    ] {
         assert!(done.out.contains(text), "{done:?}");
     }
     folder.run(&["compare", "wrong"]).fails(3, &["wrong:1:1"]);

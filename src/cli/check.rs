@@ -32,5 +32,5 @@ impl Args {
 
 fn check(file: &Path) -> Result {
     let script = script::read(file, &[])?;
-    (Session::new(&RunOptions::default()).compile(&script)).map(drop)
+    (Session::new(&RunOptions::default())?.compile(&script)).map(drop)
 }

@@ -177,7 +177,10 @@ impl Report {
         let mut text = String::from("The tiers agree.\n");
         for (index, run) in self.runs.iter().enumerate() {
             text += &format!("  --jit={:5} {:10.3} ms", run.mode, run.seconds * 1e3);
-            if index > 0 {
+            if index > 0 && run.loops_compiled + run.functions_compiled == 0 {
+                // The times then differ only by noise and warm caches.
+                text += "  nothing was compiled";
+            } else if index > 0 {
                 text += &format!(
                     "  speed-up {:6.2}x  loops compiled: {}, functions: {}",
                     self.speedup(run),

@@ -1,13 +1,13 @@
 //! `hotleaf eval`: runs code from the command line and prints its value.
 
 use std::ffi::OsString;
-use std::io;
 
 use super::Result;
 use super::options::RunOptions;
 use super::script;
 use super::session::Session;
-use crate::runtime::{self, Stop, Tag, Value, Vm, raise, text};
+use crate::library::write_stdout;
+use crate::runtime::{self, Tag, Value, Vm, text};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -32,7 +32,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result {
         let script = script::from_bytes("<eval>", self.code.into_encoded_bytes(), &self.args);
-        Session::new(&self.options).run_to_exit(&script, print_value)
+        Session::new(&self.options)?.run_to_exit(&script, print_value)
     }
 }
 
@@ -52,9 +52,5 @@ pub fn print_with(
     let mut line = String::new();
     write(vm, &mut line, value)?;
     line.push('\n');
-    match vm.host.write(&line) {
-        Ok(()) => Ok(()),
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(vm.stop(Stop::OutputClosed)),
-        Err(error) => raise!(vm, Io, "cannot write the output: {error}"),
-    }
+    write_stdout(vm, &line)
 }

@@ -10,6 +10,7 @@ mod interrupt;
 mod options;
 mod perf_map;
 mod repl;
+mod report_file;
 mod run;
 mod script;
 mod session;
@@ -24,9 +25,9 @@ use clap::{Parser, Subcommand};
 
 const EXAMPLES: &str = "\
 Examples:
-  hotleaf primes.rustleaf 1000000    Run a script with an argument
-  hotleaf run --stats sieve.rustleaf Run one, and see what was compiled
-  hotleaf eval '2 ** 40'             Print the value of an expression
+  hotleaf primes.rustleaf 1000000     Run a script with an argument
+  hotleaf run --stats sieve.rustleaf  Run one, and see what was compiled
+  hotleaf eval '2 ** 40'              Print the value of an expression
 
 Exit status:
   0 success, 1 uncaught error, 2 wrong usage or unreadable file, 3 static error,

@@ -1,7 +1,9 @@
 //! The flags that several subcommands share.
 
 use std::ffi::OsString;
+use std::num::{IntErrorKind, ParseIntError};
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::time::Duration;
 
 use clap::{ValueEnum, ValueHint};
@@ -138,6 +140,15 @@ pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     let duration = (text.parse().ok()).and_then(|value| Duration::try_from_secs_f64(value).ok());
     (duration.filter(|duration| !duration.is_zero()))
         .ok_or("expected a positive number of seconds, such as 2 or 0.5")
+}
+
+/// Parses one of the `NonZero` types, whose own messages speak of types.
+pub fn positive<T: FromStr<Err = ParseIntError>>(text: &str) -> Result<T, &'static str> {
+    text.parse()
+        .map_err(|error: ParseIntError| match error.kind() {
+            IntErrorKind::PosOverflow => "the number is too large",
+            _ => "expected a whole number, 1 or more",
+        })
 }
 
 fn size(text: &str) -> Result<usize, &'static str> {

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::Write;
 
-use super::{Result, Status, terminal};
+use super::{Result, terminal};
 use crate::tier::Jit;
 
 /// Starts this process's map, and has each piece of code added as it is made.
@@ -11,8 +11,8 @@ pub fn start(jit: &Jit) -> Result {
     let path = format!("/tmp/perf-{}.map", std::process::id());
     // The name is easy to guess, so whatever has it already is replaced, never written through.
     _ = fs::remove_file(&path);
-    let map = File::create_new(&path)
-        .map_err(|error| terminal::fail(Status::USAGE, format!("cannot write {path}: {error}")))?;
+    let map =
+        File::create_new(&path).map_err(|error| terminal::unwritable(path.as_ref(), &error))?;
     jit.announce_code(move |address, size, name| {
         let name = name.replace('`', "").replace(char::is_control, " ");
         // A full disk costs `perf` a name, which is no reason to stop the script.

@@ -27,7 +27,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result {
         let script = self.invocation.read()?;
-        let session = Session::new(&self.options);
+        let session = Session::new(&self.options)?;
         if self.perf_map {
             perf_map::start(&session.machine.jit)?;
         }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::CommandFactory;
 
 use super::{Cli, Result, Status, terminal};
+use crate::library::cannot;
 use crate::runtime::refuse;
 use crate::syntax::closest;
 use crate::tree::{Input, Loader};
@@ -49,11 +50,18 @@ pub fn from_bytes(name: &str, bytes: Vec<u8>, args: &[OsString]) -> Script {
 pub fn read(path: &Path, args: &[OsString]) -> Result<Script> {
     let (name, path, bytes) = match path.as_os_str() == "-" {
         true => ("<stdin>".into(), None, read_all(io::stdin())),
-        false => (path.to_string_lossy(), Some(path.into()), Disk.read(path)),
+        false => (path.to_string_lossy(), Some(home_of(path)), Disk.read(path)),
     };
     let bytes = bytes.map_err(|error| unreadable(&name, &error))?;
     let script = from_bytes(&name, bytes, args);
     Ok(Script { path, ..script })
+}
+
+/// A script that is run through a link, say from a folder of commands, keeps its own modules.
+fn home_of(path: &Path) -> PathBuf {
+    let target = path.is_symlink().then(|| Disk.real_path(path));
+    // `/dev/stdin` and its like are links to a device or a pipe.
+    (target.flatten().filter(|target| target.is_file())).unwrap_or_else(|| path.into())
 }
 
 fn read_all(source: impl Read) -> io::Result<Vec<u8>> {
@@ -65,7 +73,7 @@ fn read_all(source: impl Read) -> io::Result<Vec<u8>> {
 }
 
 fn unreadable(name: &str, error: &io::Error) -> Status {
-    let mut message = format!("cannot read {name}: {error}");
+    let mut message = cannot(format_args!("read {name}"), error);
     let (command, extended) = (Cli::command(), format!("{name}.rustleaf"));
     let subcommands = command.get_subcommands().map(clap::Command::get_name);
     if Path::new(&extended).is_file() {
@@ -92,6 +100,10 @@ impl Loader for Disk {
 
     fn read(&mut self, path: &Path) -> io::Result<Vec<u8>> {
         read_all(std::fs::File::open(path)?)
+    }
+
+    fn real_path(&mut self, path: &Path) -> Option<PathBuf> {
+        path.canonicalize().ok()
     }
 }
 

@@ -4,7 +4,7 @@ use std::io;
 
 use super::options::RunOptions;
 use super::script::{self, Script};
-use super::{Result, Status, interrupt, stats, terminal};
+use super::{Result, Status, interrupt, report_file, stats, terminal};
 use crate::engine::machine::{Cause, Fault, Machine};
 use crate::engine::render;
 use crate::library::SystemHost;
@@ -17,10 +17,11 @@ pub struct Session<'a> {
 }
 
 impl Session<'_> {
-    pub fn new(options: &RunOptions) -> Session<'_> {
+    pub fn new(options: &RunOptions) -> Result<Session<'_>> {
+        (options.stats_json.as_deref()).map_or(Ok(()), report_file::check)?;
         let host = SystemHost::new(options.engine.access());
         let machine = Machine::new(options.settings(), Box::new(host));
-        Session { machine, options }
+        Ok(Session { machine, options })
     }
 
     pub fn compile(&mut self, script: &Script) -> Result<ModuleId> {
@@ -89,7 +90,7 @@ impl Session<'_> {
             Cause::Stop(Stop::Exit(code)) => return Err(Status(code)),
             Cause::Stop(Stop::Timeout) => (Status::LIMIT, Some("--timeout sets this limit")),
             Cause::Stop(Stop::Memory) => (Status::LIMIT, Some("--max-memory sets this limit")),
-            Cause::Stop(Stop::Interrupt) => (Status::LIMIT, None),
+            Cause::Stop(Stop::Interrupt | Stop::Allocation) => (Status::LIMIT, None),
             Cause::Error(_) | Cause::Value(_) | Cause::Stop(Stop::HostPanic) => {
                 (Status::ERROR, None)
             }

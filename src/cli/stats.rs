@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use super::options::RunOptions;
-use super::{Result, Status, terminal};
+use super::{Result, report_file, terminal};
 use crate::engine::machine::Machine;
 use crate::tier::{ExitStats, FunctionStats, LoopStats, Stats};
 
@@ -15,10 +15,7 @@ pub fn report(machine: &Machine, options: &RunOptions) -> Result {
     let Some(path) = &options.stats_json else {
         return Ok(());
     };
-    std::fs::write(path, format!("{:#}\n", document(&machine.stats()))).map_err(|error| {
-        let message = format!("cannot write {}: {error}", path.display());
-        terminal::fail(Status::USAGE, message)
-    })
+    report_file::save(path, format!("{:#}\n", document(&machine.stats())))
 }
 
 fn document(stats: &Stats) -> Json {

@@ -2,9 +2,11 @@
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::path::Path;
 
 use super::{Result, Status};
 use crate::engine::render::Style;
+use crate::library::cannot;
 
 /// The style for a stream: coloured on a terminal, unless `NO_COLOR` is set.
 pub fn style_of(stream: impl IsTerminal) -> Style {
@@ -25,10 +27,9 @@ pub fn print(text: &str) -> Result {
 /// Reports a failure to write, unless it only means that the reader has gone.
 pub fn check_output(written: io::Result<()>) -> Result {
     match written {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(fail(
-            Status::ERROR,
-            format!("cannot write the output: {error}"),
-        )),
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(fail(Status::ERROR, cannot("write the output", &error)))
+        }
         _ => Ok(()),
     }
 }
@@ -45,4 +46,12 @@ pub fn fail(status: Status, message: impl Display) -> Status {
         Style::Coloured => report(format_args!("\x1b[1;91merror\x1b[0m: {message}")),
     }
     status
+}
+
+/// Reports a file that the command was asked to write, and could not.
+pub fn unwritable(path: &Path, error: &io::Error) -> Status {
+    fail(
+        Status::USAGE,
+        cannot(format_args!("write {}", path.display()), error),
+    )
 }

@@ -115,6 +115,7 @@ pub struct RememberedModules {
     loader: Box<dyn Loader>,
     existence: HashMap<PathBuf, bool>,
     contents: HashMap<PathBuf, Vec<u8>>,
+    real_paths: HashMap<PathBuf, Option<PathBuf>>,
 }
 
 impl RememberedModules {
@@ -123,6 +124,7 @@ impl RememberedModules {
             loader,
             existence: HashMap::new(),
             contents: HashMap::new(),
+            real_paths: HashMap::new(),
         }
     }
 }
@@ -137,5 +139,10 @@ impl Loader for RememberedModules {
             self.contents.insert(path.into(), self.loader.read(path)?);
         }
         Ok(self.contents[path].clone())
+    }
+
+    fn real_path(&mut self, path: &Path) -> Option<PathBuf> {
+        let known = self.real_paths.entry(path.into());
+        known.or_insert_with(|| self.loader.real_path(path)).clone()
     }
 }

@@ -14,6 +14,7 @@ use super::{
     Args, Builder, Callee, Context, Error, ErrorKind, FromScript, Handle, HostFn, HostFnMut,
     HostType, InterruptHandle, IntoScript, Result, TypeBuilder,
 };
+use crate::library::cannot;
 use crate::runtime::{self, ForeignType, Signals, Value as Raw};
 use crate::tier::Stats;
 use crate::tree::{GlobalId, Home, Input, ModuleId};
@@ -287,7 +288,7 @@ impl Engine {
     fn add_file(&mut self, path: &Path) -> Result<ModuleId> {
         let name = path.to_string_lossy();
         let unreadable =
-            |error| Error::new(ErrorKind::Io, format!("cannot read `{name}`: {error}"));
+            |error| Error::new(ErrorKind::Io, cannot(format_args!("read `{name}`"), &error));
         self.add_script(&name, Some(path), &std::fs::read(path).map_err(unreadable)?)
     }
 
@@ -362,7 +363,7 @@ impl Engine {
         let (known_stop, flushed) = (shared.end_run(), self.machine.vm.host.flush());
         let vm = &mut self.machine.vm;
         let value = result.map_err(|fault| {
-            if fault.cause == Cause::Stop(runtime::Stop::Memory) {
+            if let Cause::Stop(runtime::Stop::Memory | runtime::Stop::Allocation) = fault.cause {
                 vm.signals.raise(Signals::COLLECT);
             }
             known_stop.unwrap_or_else(|| Error::of_fault(vm, &fault))
@@ -408,7 +409,7 @@ fn unflushed(error: io::Error) -> Error {
         io::ErrorKind::BrokenPipe => ErrorKind::OutputClosed,
         _ => ErrorKind::Io,
     };
-    Error::new(kind, format!("cannot write the script's output: {error}"))
+    Error::new(kind, cannot("write the script's output", &error))
 }
 
 impl Default for Engine {

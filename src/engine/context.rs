@@ -242,7 +242,7 @@ impl<'a> Context<'a> {
     pub(super) fn charge(&mut self, bytes: usize) -> runtime::Result<()> {
         self.copied = self.copied.saturating_add(bytes);
         match self.copied > self.vm.limits().max_memory {
-            true => Err(self.vm.out_of_memory()),
+            true => Err(self.vm.stop(runtime::Stop::Memory)),
             false => self.vm.check_interrupt(),
         }
     }

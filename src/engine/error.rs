@@ -94,7 +94,7 @@ impl ErrorKind {
             Cause::Stop(Stop::Exit(code)) => ErrorKind::Exit(code),
             Cause::Stop(Stop::Timeout) => ErrorKind::Timeout,
             Cause::Stop(Stop::Interrupt) => ErrorKind::Interrupted,
-            Cause::Stop(Stop::Memory) => ErrorKind::Memory,
+            Cause::Stop(Stop::Memory | Stop::Allocation) => ErrorKind::Memory,
             Cause::Stop(Stop::OutputClosed) => ErrorKind::OutputClosed,
             Cause::Stop(Stop::HostPanic) => ErrorKind::HostPanic,
         }

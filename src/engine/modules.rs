@@ -44,4 +44,9 @@ impl Loader for Modules {
             None => crate::runtime::refuse("loading modules from disk"),
         }
     }
+
+    fn real_path(&mut self, path: &Path) -> Option<PathBuf> {
+        let is_on_disk = self.allows_disk && self.source(path).is_none();
+        is_on_disk.then(|| path.canonicalize().ok()).flatten()
+    }
 }

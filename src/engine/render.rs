@@ -57,6 +57,9 @@ pub fn headline(vm: &Vm, fault: &Fault) -> String {
             "out of memory: the script reached its memory limit of {}",
             size(vm.limits().max_memory)
         ),
+        Cause::Stop(Stop::Allocation) => {
+            "out of memory: the system has no more, or one value is too large".into()
+        }
         Cause::Stop(Stop::OutputClosed) => "the script's output was closed".into(),
         Cause::Stop(Stop::HostPanic) => format!("the host panicked: {message}{cut}"),
     }

@@ -40,6 +40,15 @@ pub fn count(vm: &mut Vm, value: Value, role: &str) -> Result<usize> {
     }
 }
 
+/// Checked before the first call, so that a mistake shows with no items too.
+#[inline]
+pub fn callback(vm: &mut Vm, value: Value, role: &str) -> Result<Value> {
+    match vm.is_callable(value) {
+        true => Ok(value),
+        false => Err(wrong_type(vm, role, "a function", value)),
+    }
+}
+
 /// The work of `method!`.
 #[inline(always)]
 pub fn call_on<T: Foreign>(

@@ -1,6 +1,7 @@
 //! `std::io` and the console: everything here goes through the engine's host.
 
 use std::cell::Cell;
+use std::fmt::Display;
 use std::io;
 
 use super::argument::{self, optional, wrong_type};
@@ -103,12 +104,19 @@ natives! {
     "op_iter(self)" => |_, args| Ok(args[0]),
 }
 
-/// Raises "cannot `action`: reason".
-#[cold]
-pub fn io_error(vm: &mut Vm, action: &str, error: &io::Error) -> Raised {
+/// "cannot `action`: reason", without the operating system's error number.
+pub fn cannot(action: impl Display, error: &io::Error) -> String {
     let reason = error.to_string();
     let reason = reason.split(" (os error").next().unwrap_or_default();
-    vm.error(ErrorKind::Io, &format!("cannot {action}: {reason}"))
+    format!("cannot {action}: {reason}")
+}
+
+#[cold]
+pub fn io_error(vm: &mut Vm, action: &str, error: &io::Error) -> Raised {
+    let message = cannot(action, error);
+    let help = (message.ends_with("Too many open files"))
+        .then_some("a file stays open until it is closed: write `with file = open(path) { … }`");
+    vm.raise_new(ErrorKind::Io, &message, help)
 }
 
 fn on_path<T>(
@@ -159,15 +167,21 @@ fn with_line(
     })
 }
 
-fn write_stdout(vm: &mut Vm, text: &str) -> Result<()> {
-    vm.host.write(text).map_err(|error| match error.kind() {
-        io::ErrorKind::BrokenPipe => vm.stop(Stop::OutputClosed),
-        _ => io_error(vm, "write to standard output", &error),
-    })
+pub fn write_stdout(vm: &mut Vm, text: &str) -> Result<()> {
+    (vm.host.write(text)).map_err(|error| output_error(vm, "write to standard output", &error))
 }
 
 fn write_stderr(vm: &mut Vm, text: &str) -> Result<()> {
-    (vm.host.write_stderr(text)).map_err(|error| io_error(vm, "write to standard error", &error))
+    (vm.host.write_stderr(text))
+        .map_err(|error| output_error(vm, "write to standard error", &error))
+}
+
+#[cold]
+fn output_error(vm: &mut Vm, action: &str, error: &io::Error) -> Raised {
+    match error.kind() {
+        io::ErrorKind::BrokenPipe => vm.stop(Stop::OutputClosed),
+        _ => io_error(vm, action, error),
+    }
 }
 
 fn input(vm: &mut Vm, args: &[Value]) -> Result<Value> {

@@ -58,8 +58,15 @@ fn holds(vm: &mut Vm, test: Value, item: Value) -> Result<bool> {
     arith::truth(vm, answer)
 }
 
+/// Begins the walk of a built-in whose arguments are an iterable and a callback.
+fn walk_for_callback(vm: &mut Vm, args: &[Value]) -> Result<Walk> {
+    let walk = Walk::new(vm, args[0])?;
+    argument::callback(vm, args[1], "what is applied to each item")?;
+    Ok(walk)
+}
+
 fn map(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let mut walk = Walk::new(vm, args[0])?;
+    let mut walk = walk_for_callback(vm, args)?;
     let results = rooted_list(vm);
     while let Some(item) = walk.next(vm)? {
         let result = vm.call(args[1], &[item])?;
@@ -69,7 +76,7 @@ fn map(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 }
 
 fn select<const STOPS_AT_FALSE: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let mut walk = Walk::new(vm, args[0])?;
+    let mut walk = walk_for_callback(vm, args)?;
     let (kept, item_root) = (rooted_list(vm), vm.root(Value::NULL));
     while let Some(item) = walk.next(vm)? {
         // The callback may assign to its parameter, and so drop the only other reference.
@@ -85,7 +92,7 @@ fn select<const STOPS_AT_FALSE: bool>(vm: &mut Vm, args: &[Value]) -> Result<Val
 
 /// Looks for an item whose answer is `WANTED`, which is then the result too.
 fn search<const WANTED: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let mut walk = Walk::new(vm, args[0])?;
+    let mut walk = walk_for_callback(vm, args)?;
     while let Some(item) = walk.next(vm)? {
         if holds(vm, args[1], item)? == WANTED {
             return Ok(Value::bool(WANTED));
@@ -143,7 +150,7 @@ fn sorted(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 }
 
 fn reduce(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let mut walk = Walk::new(vm, args[0])?;
+    let mut walk = walk_for_callback(vm, args)?;
     let first = match optional(args, 2) {
         Some(initial) => Some(initial),
         None => walk.next(vm)?,

@@ -61,6 +61,9 @@ mod string;
 mod system;
 mod time;
 
+pub use io::cannot;
+#[cfg(feature = "cli")]
+pub use io::write_stdout;
 pub use system::{Access, SystemHost};
 
 use crate::runtime::{Catalog, Native, Tag};

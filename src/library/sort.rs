@@ -54,7 +54,10 @@ pub fn sort(vm: &mut Vm, list: Gc<List>, key: Option<Value>) -> Result<Value> {
     let values = vm.list_slice(list, 0..list.len())?;
     vm.root(values);
     let keys = match key {
-        Some(key) => keys_of(vm, values, key)?,
+        Some(key) => {
+            let key = super::argument::callback(vm, key, "the key of a sort")?;
+            keys_of(vm, values, key)?
+        }
         None => values,
     };
     let entries = sorted_entries(vm, keys)?;

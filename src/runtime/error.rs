@@ -37,7 +37,9 @@ pub enum Stop {
     Timeout,
     Interrupt,
     Memory,
-    /// Nobody reads standard output any more.
+    /// An allocation within the memory limit could not be made.
+    Allocation,
+    /// Nobody reads standard output, or standard error, any more.
     OutputClosed,
     /// Code of the embedding program panicked.
     HostPanic,
@@ -116,7 +118,7 @@ impl Vm {
     }
 
     #[cold]
-    pub(super) fn raise_new(&mut self, kind: ErrorKind, text: &str, help: Option<&str>) -> Raised {
+    pub fn raise_new(&mut self, kind: ErrorKind, text: &str, help: Option<&str>) -> Raised {
         if self.forbids_effects {
             return Raised(());
         }

@@ -425,7 +425,7 @@ impl Vm {
         self.collect();
         self.check_stop_signals()?;
         match self.heap.is_over_limit() {
-            true => Err(self.out_of_memory()),
+            true => Err(self.stop(Stop::Memory)),
             false => Ok(()),
         }
     }
@@ -454,12 +454,13 @@ impl Vm {
     pub fn check_room(&mut self, bytes: usize) -> Result<()> {
         match self.heap.has_room_for(bytes) {
             true => Ok(()),
-            false => Err(self.out_of_memory()),
+            false => Err(self.stop(Stop::Memory)),
         }
     }
 
+    /// Stops the script because an allocation failed, though the memory limit allowed it.
     #[cold]
     pub fn out_of_memory(&mut self) -> Raised {
-        self.stop(Stop::Memory)
+        self.stop(Stop::Allocation)
     }
 }

@@ -147,14 +147,18 @@ pub fn write_quoted(vm: &mut Vm, out: &mut String, value: Value) -> Result<()> {
 
 fn write_entry(vm: &mut Vm, out: &mut String, (key, value): (Value, Value)) -> Result<()> {
     match key.as_str() {
-        Some(name) if is_ascii_name(name.text()) => push(vm, out, name.text())?,
+        Some(name) if is_bare_key(name.text()) => push(vm, out, name.text())?,
         _ => write_quoted(vm, out, key)?,
     }
     out.push_str(": ");
     write_quoted(vm, out, value)
 }
 
-fn is_ascii_name(text: &str) -> bool {
+/// Whether the string is an ASCII name, and would be read back as a string.
+fn is_bare_key(text: &str) -> bool {
+    if matches!(text, "true" | "false" | "null") {
+        return false;
+    }
     let is_letter = |character: char| character.is_ascii_alphabetic() || character == '_';
     text.starts_with(is_letter) && text.chars().all(|it| is_letter(it) || it.is_ascii_digit())
 }

@@ -43,6 +43,7 @@ pub fn foreign_word(word: &str) -> Option<&'static str> {
         "raise" => "`raise` is a function: write `raise(value)`",
         "print" => "`print` is a function: write `print(value)`",
         "assert" | "assert_eq" => "`assert` is a function: write `assert(a == b)`",
+        "quit" => "write `exit()`",
         "except" | "rescue" => "write `catch error { … }`",
         "Exception" => "write `Error`, or a kind of it such as `ValueError`",
         "switch" | "when" => "write `match value { case 1 { … } case _ { … } }`",

@@ -17,7 +17,8 @@ use std::time::{Duration, Instant};
 
 use super::options::{Invocation, RunOptions};
 use super::session::Session;
-use super::{Result, Status, stats, terminal};
+use super::{Result, report_file, stats, terminal};
+use crate::tier::JitMode;
 use crate::tier::explain::{Explanation, Samples};
 
 const EXAMPLES: &str = "\
@@ -55,8 +56,9 @@ struct Report<'a> {
 impl Args {
     pub fn run(mut self) -> Result {
         let script = self.invocation.read()?;
+        self.html.as_deref().map_or(Ok(()), report_file::check)?;
         self.options.explains = true;
-        let mut session = Session::new(&self.options);
+        let mut session = Session::new(&self.options)?;
         let module = session.compile(&script)?;
         let (calling, mut samples) = (session.machine.jit.calling_cell(), Samples::new());
         let started = Instant::now();
@@ -67,7 +69,7 @@ impl Args {
         });
         let (duration, machine) = (started.elapsed(), &session.machine);
         let mut explanation = machine.jit.explain(&machine.vm, &samples);
-        if self.options.settings().jit.mode == crate::JitMode::Off {
+        if self.options.settings().jit.mode == JitMode::Off {
             explanation.unavailable = Some("--jit=off was given".into());
         }
         let report = Report {
@@ -77,14 +79,8 @@ impl Args {
         };
         let (ir, assembly) = (self.ir, self.asm);
         let printed = terminal::print(&text::write(&report, text::Listings { ir, assembly }));
-        let saved = self.html.as_ref().map_or(Ok(()), |path| {
-            std::fs::write(path, html::write(&report)).map_err(|error| {
-                terminal::fail(
-                    Status::USAGE,
-                    format!("cannot write {}: {error}", path.display()),
-                )
-            })
-        });
+        let saved = (self.html.as_ref())
+            .map_or(Ok(()), |path| report_file::save(path, html::write(&report)));
         let counted = stats::report(machine, &self.options);
         ended.and(printed).and(saved).and(counted)
     }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::batch::{Problem, problem_of};
 use crate::difftest::{Case, shrink};
+use crate::library::cannot;
 use crate::runtime::Signals;
 
 /// After this long, a case is saved as far as it has been shrunk.
@@ -117,5 +118,6 @@ pub fn write_script(path: &Path, case: &Case, notes: &str) -> io::Result<()> {
     text.extend(notes.lines().map(|line| format!("// {line}\n")));
     let written = (path.parent().map_or(Ok(()), std::fs::create_dir_all))
         .and_then(|()| std::fs::write(path, text));
-    written.map_err(|error| io::Error::other(format!("cannot write {}: {error}", path.display())))
+    written
+        .map_err(|error| io::Error::other(cannot(format_args!("write {}", path.display()), &error)))
 }

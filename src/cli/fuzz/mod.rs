@@ -45,16 +45,17 @@ pub struct Args {
     #[arg(long, value_name = "S", value_parser = options::seconds, conflicts_with = "cases")]
     seconds: Option<Duration>,
     /// Run this many programs
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = options::positive::<NonZero<u64>>)]
     cases: Option<NonZero<u64>>,
     /// Start at this program of the campaign
     #[arg(long, value_name = "N", default_value_t = 0)]
     first: u64,
     /// How many programs to run at once [default: one for each core]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", value_parser = options::positive::<NonZero<u8>>)]
     jobs: Option<NonZero<u8>>,
     /// Keep going until this many different failures are found
     #[arg(long, value_name = "N", default_value = "1")]
+    #[arg(value_parser = options::positive::<NonZero<usize>>)]
     failures: NonZero<usize>,
     /// How long one program may take before it counts as a hang
     #[arg(long, value_name = "SECONDS", value_parser = options::seconds, default_value = "10")]

@@ -112,7 +112,7 @@ mod tests {
             var écran = {origin: Point(), "two words": 2, other: 3};
             var whole = 1;"#;
         let options = RunOptions::default();
-        let mut session = Session::new(&options);
+        let mut session = Session::new(&options).unwrap();
         let input = Input {
             name: "test",
             path: None,

@@ -35,7 +35,7 @@ pub struct Args {
 impl Args {
     pub fn run(self) -> Result {
         // The line editor looks into the engine to complete names.
-        let session = RefCell::new(Session::new(&self.options));
+        let session = RefCell::new(Session::new(&self.options)?);
         interrupt::forward_to(&session.borrow().machine.vm.signals);
         let ended = converse(&session, &self.options);
         let reported = stats::report(&session.borrow().machine, &self.options);

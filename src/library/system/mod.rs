@@ -152,7 +152,10 @@ impl Host for SystemHost {
             }
             return self.stdin.read(extent);
         }
-        self.flush_files()?;
+        // The file may be one that is being written. Text that is at hand is older either way.
+        if (self.readers.get(&file)).is_some_and(TextReader::is_drained) {
+            self.flush_files()?;
+        }
         let Some(reader) = self.readers.get_mut(&file) else {
             return Ok(String::new());
         };

@@ -60,9 +60,14 @@ impl<S: Source> TextReader<S> {
         &self.source
     }
 
+    /// Whether the next read must go to the source.
+    pub fn is_drained(&self) -> bool {
+        self.given == self.text.len()
+    }
+
     /// The next piece of text, empty only at the end.
     pub fn read(&mut self, extent: Extent) -> io::Result<String> {
-        while self.given == self.text.len() {
+        while self.is_drained() {
             if self.is_stuck {
                 let error = DecodeError {
                     line: self.lines_decoded + 1,

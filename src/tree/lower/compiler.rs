@@ -19,6 +19,11 @@ const MOST_ERRORS: usize = 100;
 pub trait Loader {
     fn exists(&mut self, path: &Path) -> bool;
     fn read(&mut self, path: &Path) -> io::Result<Vec<u8>>;
+
+    /// The absolute path without links, if the module is a file on disk.
+    fn real_path(&mut self, _: &Path) -> Option<PathBuf> {
+        None
+    }
 }
 
 /// A script to compile.
@@ -219,9 +224,10 @@ struct Run<'a> {
     errors: Vec<Diagnostic>,
 }
 
-/// One spelling for all the paths to a file, links aside.
-fn identity(path: &Path) -> PathBuf {
-    normalise(&std::path::absolute(path).unwrap_or_else(|_| path.to_owned()))
+/// One spelling for all the paths to a file.
+fn identity(loader: &mut dyn Loader, path: &Path) -> PathBuf {
+    let spelled = || normalise(&std::path::absolute(path).unwrap_or_else(|_| path.to_owned()));
+    loader.real_path(path).unwrap_or_else(spelled)
 }
 
 impl Run<'_> {
@@ -306,10 +312,8 @@ impl Run<'_> {
         if ast.imports.is_empty() {
             return Vec::new();
         }
-        self.open.push((
-            input.path.map(identity).unwrap_or_default(),
-            input.name.into(),
-        ));
+        let key = input.path.map(|path| identity(self.loader, path));
+        self.open.push((key.unwrap_or_default(), input.name.into()));
         let folder = input.path.and_then(Path::parent).unwrap_or(Path::new(""));
         let mut origins = Vec::new();
         for import in &ast.imports {
@@ -331,7 +335,7 @@ impl Run<'_> {
     }
 
     fn module(&mut self, path: &Path, import: Span) -> Option<ModuleId> {
-        let key = identity(path);
+        let key = identity(self.loader, path);
         if let Some(first) = self.open.iter().position(|(open, _)| *open == key) {
             let cycle: Vec<_> = self.open[first..]
                 .iter()

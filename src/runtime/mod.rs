@@ -54,7 +54,7 @@ pub use stack::{Frame, Stack};
 pub use string::Str;
 pub use types::Type;
 pub use value::{Tag, Value, View};
-pub use vm::{Limits, Resumption, Root, Tier, Vm};
+pub use vm::{Limits, Resumption, Tier, Vm};
 pub use walk::Walk;
 
 /// Returns from the function with a new error: `raise!(vm, Type, "expected {name}")`.

@@ -124,6 +124,7 @@ impl Builder {
     }
 
     /// Collects at every safepoint, as this crate's own tests do.
+    #[cfg(feature = "difftest")]
     #[doc(hidden)]
     pub fn stress_collector(mut self) -> Self {
         self.settings.stress_collector = true;

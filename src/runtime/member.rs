@@ -316,6 +316,8 @@ fn suggestion(vm: &Vm, receiver: Value, name: Symbol) -> Option<String> {
         (_, "to_string" | "toString") => "write `str(value)`".into(),
         (_, "iter" | "into_iter" | "collect" | "unwrap") => format!("leave out `.{text}()`"),
         (_, "forEach" | "for_each") => "write a loop: `for item in items { … }`".into(),
+        (Tag::List, "first") => "write `list[0]`".into(),
+        (Tag::List, "last") => "write `list[-1]`".into(),
         (Tag::List, "clone" | "copy") => "`list[:]` makes a copy".into(),
         (Tag::Str, "format") => "format by interpolating: \"text ${value}\"".into(),
         (Tag::Str, "join") => "the list comes first: `items.join(separator)`".into(),

@@ -40,14 +40,29 @@ impl Walk {
             .call_operator(Operator::Iter, iterable, &[])
             .transpose()?;
         let source = result.unwrap_or(iterable);
-        match (
-            Walk::over_builtin(source),
-            vm.operator_method(source, Operator::Next),
-        ) {
-            (Some(walk), _) => Ok(walk),
-            (None, Some(_)) => Ok(Walk::over(source, 0)),
-            (None, None) => Err(not_iterable(vm, source, result.is_some())),
+        match Walk::without_op_iter(vm, source) {
+            Some(walk) => Ok(walk),
+            None if result.is_some() => Walk::over_collection(vm, source),
+            None => Err(not_iterable(vm, source, false)),
         }
+    }
+
+    #[inline]
+    fn without_op_iter(vm: &Vm, source: Value) -> Option<Walk> {
+        let stepped =
+            || (vm.operator_method(source, Operator::Next)).map(|_| Walk::over(source, 0));
+        Walk::over_builtin(source).or_else(stepped)
+    }
+
+    /// What `op_iter` returns may be a set or its like, which has an `op_iter` built in.
+    #[cold]
+    fn over_collection(vm: &mut Vm, source: Value) -> Result<Walk> {
+        let iterator = match source.as_foreign() {
+            Some(_) => vm.call_operator(Operator::Iter, source, &[]).transpose()?,
+            None => None,
+        };
+        let source = iterator.unwrap_or(source);
+        Walk::without_op_iter(vm, source).ok_or_else(|| not_iterable(vm, source, true))
     }
 
     #[inline(always)]

@@ -14,7 +14,10 @@ use hotleaf::{Engine, Error};
 
 /// An engine that collects at every safepoint, which exposes a value that the API fails to root.
 fn stressed() -> Engine {
-    Engine::builder().stress_collector().build()
+    let builder = Engine::builder();
+    #[cfg(feature = "difftest")]
+    let builder = builder.stress_collector();
+    builder.build()
 }
 
 #[track_caller]

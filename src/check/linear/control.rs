@@ -19,7 +19,9 @@ impl Checker<'_> {
         match &expr.kind {
             ExprKind::And(left, right) | ExprKind::Or(left, right) => {
                 self.expr(*left, Use::Passed);
-                self.perhaps(*right, Use::Passed, keyword(expr.pos, "or"));
+                let is_and = matches!(expr.kind, ExprKind::And(..));
+                let fork = keyword(expr.pos, if is_and { "and" } else { "or" });
+                self.perhaps(*right, Use::Passed, fork);
             }
             ExprKind::Block(block) => match block.label {
                 Some(label) => {

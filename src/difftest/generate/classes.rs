@@ -1,24 +1,36 @@
 //! Classes, with their operator methods, and enums; iterators and resources.
 
-use super::scope::{SMALL, Ty, Variable, WIDE};
+use super::scope::{SMALL, Ty, Variable, WIDE, prefix};
 use super::{Feature::*, Generator};
 
-/// Two classes with the same members in different places, which one site may see in turn.
-const NAMES: [&str; 2] = ["Left", "Right"];
+/// Classes with the same members in different places, which one site may see in turn.
+const NAMES: [&str; 10] = [
+    "Left", "Right", "Up", "Down", "Near", "Far", "In", "Out", "Old", "New",
+];
 
 pub const ENUM: &str = "enum Shape { Empty, One(a), Two(a, b), Measured(size), Last }";
 
 /// The members that the program has needed so far.
-#[derive(Default)]
 pub struct Classes {
     are_used: bool,
     method_names: Vec<&'static str>,
-    members: [Vec<String>; 2],
+    /// For each class.
+    members: Vec<Vec<String>>,
+}
+
+impl Classes {
+    pub fn new(count: usize) -> Classes {
+        Classes {
+            are_used: false,
+            method_names: Vec::new(),
+            members: vec![Vec::new(); count],
+        }
+    }
 }
 
 impl Generator<'_> {
     fn class_count(&self) -> usize {
-        1 + usize::from(self.has(TwoClasses))
+        self.classes.members.len()
     }
 
     pub fn class_declarations(&mut self) -> String {
@@ -43,7 +55,7 @@ impl Generator<'_> {
                     .filter(|it| self.has_field(it.0))
                     .map(|it| it.1),
             );
-            if index == 1 {
+            if index % 2 == 1 {
                 fields.swap(0, 1);
                 fields[2..].reverse();
             }
@@ -79,7 +91,12 @@ impl Generator<'_> {
     }
 
     pub fn construct(&mut self, value: fn(&mut Self, Ty) -> String) -> String {
-        let (class, item) = (self.class_name(), *self.item);
+        let class = self.class_name();
+        self.instance_of(class, value)
+    }
+
+    fn instance_of(&mut self, class: &str, value: fn(&mut Self, Ty) -> String) -> String {
+        let item = *self.item;
         choose! { self;
             4 => format!("{class}({}, {})", value(self, item), value(self, item)),
             1 => format!("{class}()"),
@@ -89,17 +106,65 @@ impl Generator<'_> {
         }
     }
 
+    /// One of a crowd of objects or functions, no two with the same code, that take turns.
+    pub fn one_of_crowd(&mut self, ty: Ty) -> String {
+        let (name, count) = (format!("crowd_{}", prefix(ty)), self.class_count());
+        let start = format!("const {name} = ");
+        if !self.frames[0]
+            .prelude
+            .iter()
+            .any(|it| it.starts_with(&start))
+        {
+            self.classes.are_used |= ty == Ty::Object;
+            let member = |class: &&str| match ty {
+                Ty::Object => self.instance_of(class, Self::literal),
+                _ => self.function_literal(),
+            };
+            let members: Vec<_> = NAMES[..count].iter().map(member).collect();
+            self.frames[0]
+                .prelude
+                .push(format!("{start}[{}];", members.join(", ")));
+        }
+        choose! { self;
+            1 => format!("{name}[{} % {count}]", self.int(10)),
+            2 if self.has_clock() => format!("{name}[t % {count}]"),
+            // The last arrives when the site has been compiled for all the others.
+            3 if self.has_clock() => {
+                let moment = self.moment().max(self.moment());
+                format!("{name}[t % ({} + int(t >= {moment}))]", count - 1)
+            },
+        }
+    }
+
+    /// A call at a site that sees many callees.
+    pub fn int_of_crowd(&mut self) -> String {
+        self.costly_parts += 1;
+        choose! { self;
+            1 => format!("{}({})", self.one_of_crowd(Ty::Function), self.int(10)),
+            2 if self.has(Objects) => {
+                self.member("rank", |g, _| format!("fn rank(k) {{ self.n % {} + k }}", g.choices.between(2, 99)));
+                format!("{}.rank({})", self.one_of_crowd(Ty::Object), self.int(10))
+            },
+        }
+    }
+
     /// Gives each class the member that `write` makes for it, unless it has one of that name.
-    fn member(&mut self, name: &'static str, write: impl Fn(&mut Self, &str) -> String) {
+    pub fn member(&mut self, name: &'static str, write: impl Fn(&mut Self, &str) -> String) {
         self.costly_parts += 1;
         self.classes.are_used = true;
         if self.classes.method_names.contains(&name) {
             return;
         }
         self.classes.method_names.push(name);
+        let mut written: Vec<String> = Vec::new();
         for (index, class) in NAMES.iter().enumerate().take(self.class_count()) {
-            let member = self.hoisted(0, |g| write(g, class));
-            self.classes.members[index].push(member);
+            // Ten long methods would make the program slow to run and to shrink.
+            let member = match written.get(index % 2).filter(|it| it.contains('\n')) {
+                Some(member) => member.clone(),
+                None => self.hoisted(0, |g| write(g, class)),
+            };
+            self.classes.members[index].push(member.clone());
+            written.push(member);
         }
     }
 
@@ -122,6 +187,7 @@ impl Generator<'_> {
     pub fn object_operation(&mut self) -> String {
         choose! { self;
             5 => self.construct(Self::expression),
+            8 if self.has(Operators) && !self.context.is_leaf => self.operator_chain(2),
             1 => {
                 self.member("make", |_, class| format!("static fn make(n) {{ {class}(n, n) }}"));
                 format!("{}.make({})", self.class_name(), self.int(10))
@@ -179,6 +245,7 @@ impl Generator<'_> {
         let object = self.container(Ty::Object);
         choose! { self;
             2 => self.equality(Ty::Object),
+            12 if self.has(Operators) && !self.context.is_leaf => self.operator_comparison(&object),
             2 => format!("({object} is {})", self.class_name()),
             2 => {
                 self.counting_method("op_eq", "other", "self.m % 3 == 0");

@@ -21,6 +21,9 @@ const STRINGS: &[&str] = &[
     "abca",
 ];
 
+/// One more than a dict holds without an index.
+const FIELDS: [&str; 9] = ["key", "size", "x", "left", "right", "up", "down", "y", "z"];
+
 impl Generator<'_> {
     /// An element of a list or string of this type.
     pub fn element(&mut self, ty: Ty) -> String {
@@ -250,6 +253,50 @@ impl Generator<'_> {
         keys.rotate_left(self.choices.pick(&[0, 0, 1, 3]));
         let entries = keys.map(|key| format!("{key}: {}", value(self, *self.item)));
         format!("({{{}}})", entries.join(", "))
+    }
+
+    /// A dict literal whose keys are names. It always has the first two of [`FIELDS`].
+    fn record_literal(&mut self) -> String {
+        let mut keys = FIELDS[..self.choices.pick(&[2, 3, 3, 4, 8, 9])].to_vec();
+        keys.rotate_left(self.choices.pick(&[0, 0, 1, 2]));
+        if self.choices.percent(15) {
+            keys.push(self.choices.pick(&keys));
+        }
+        let entry = |key: &str| {
+            let key = choose! { self;
+                20 => String::from(key),
+                2 => format!("\"{key}\""),
+                // An equal string that is not the same string.
+                1 => format!("[\"{}\".lower()]", key.to_uppercase()),
+            };
+            format!("{key}: {}", self.atom(SMALL))
+        };
+        let entries: Vec<_> = keys.into_iter().map(entry).collect();
+        format!("({{{}}})", entries.join(", "))
+    }
+
+    /// Makes a dict and uses it as a record, whose keys may move once that is compiled.
+    pub fn record(&mut self) -> String {
+        let (name, mut value) = (self.name("rec"), self.record_literal());
+        if self.choices.percent(50) {
+            let later = self.record_literal();
+            value = self.switch(&value, &later);
+        }
+        let count = self.choices.pick(&[1, 2, 3]);
+        let uses = self.several(count, "\n", |g| {
+            let field = g.choices.pick(&FIELDS[..2]);
+            choose! { g;
+                4 => g.observe(&format!("{name}.{field}"), SMALL),
+                3 => format!("{name}.{field} {} {};", g.choices.pick(&["=", "^="]), g.int(10)),
+                1 => format!("{name}.{} = {};", g.choices.pick(&FIELDS), g.int(10)),
+                1 => format!("if {} {{ {name}.{field} = {name}.pop(\"{field}\"); }}", g.late()),
+            }
+        });
+        let seen = choose! { self;
+            1 => self.log(&name),
+            2 => self.observe(&format!("({name}.key - {name}.size * len({name}))"), WIDE),
+        };
+        format!("var {name} = {value};\n{uses}\n{seen}")
     }
 
     /// One of the first `count` keys, which is a power of two.

@@ -161,7 +161,16 @@ impl Generator<'_> {
     /// A value of one type at first, and of another later.
     pub fn change(&mut self, first: Ty, later: Ty) -> String {
         let [first, later] = [first, later].map(|ty| self.scoped(|g| g.stored(ty)));
-        format!("(if {} {{ {later} }} else {{ {first} }})", self.late())
+        self.switch(&first, &later)
+    }
+
+    /// One value at first, and another later.
+    pub fn switch(&mut self, first: &str, later: &str) -> String {
+        choose! { self;
+            3 => format!("(if {} {{ {later} }} else {{ {first} }})", self.late()),
+            // A cold branch exits before any guard meets the new value, so this form has none.
+            2 => format!("[{first}, {later}][int({})]", self.late()),
+        }
     }
 
     fn any_operation(&mut self) -> String {
@@ -249,6 +258,9 @@ impl Generator<'_> {
 
     /// A container to index or take a field of. Mostly a variable, so that accesses meet.
     pub fn container(&mut self, ty: Ty) -> String {
+        if ty == Ty::Object && self.has(Crowds) && self.choices.percent(40) {
+            return self.one_of_crowd(ty);
+        }
         match self.choices.percent(20) {
             true => self.expression(ty),
             false => self.variable(ty, false).text,

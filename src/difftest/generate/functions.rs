@@ -23,7 +23,7 @@ pub struct Function {
 }
 
 impl Generator<'_> {
-    fn enter_function(&mut self, result: Ty) {
+    pub fn enter_function(&mut self, result: Ty) {
         let context = &mut self.context;
         context.targets.clear();
         (context.result, context.is_callee) = (Some(result), true);
@@ -56,10 +56,7 @@ impl Generator<'_> {
     fn body(&mut self, last: impl FnOnce(&mut Self) -> String) -> String {
         // However little is left, a function does something.
         self.fuel = self.fuel.max(2);
-        self.frames.push(Frame {
-            is_bare: true,
-            ..Frame::default()
-        });
+        self.frames.push(Frame::bare());
         let count = self.choices.pick(&[0, 1, 1, 2]);
         let (statements, last) = (self.statements(count), last(self));
         self.frames.pop();
@@ -256,6 +253,27 @@ impl Generator<'_> {
     pub fn call_value(&mut self) -> String {
         self.costly_parts += 1;
         format!("{}({})", self.expression(Ty::Function), self.int(10))
+    }
+
+    /// Computes an int ever closer to the call limit, where inlined calls must count too.
+    pub fn descent(&mut self) -> String {
+        self.require(
+            "fn descend(depth, f) {\nif depth <= 0 { f() } else { descend(depth - 1, f) }\n}",
+        );
+        self.costly_parts += 1;
+        let value = self.scoped(|g| {
+            g.enter_function(SMALL);
+            g.context.is_caught = true;
+            choose! { g;
+                1 => g.int(10),
+                3 if g.has(Operators) => g.int_of_operators(),
+                3 if g.can_call(SMALL) => g.call(SMALL),
+            }
+        });
+        let (start, limit) = (self.moment(), self.max_depth.unwrap_or(1));
+        let call = format!("descend(max(t - {start}, 0) % {limit}, || {value})");
+        let (seen, caught) = (self.observe(&call, WIDE), self.log("e"));
+        format!("try {{\n{seen}\n}} catch e {{\n{caught}\n}}")
     }
 
     /// The nest's body as a function that a built-in calls, so that no loop is around it.

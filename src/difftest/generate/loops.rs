@@ -291,6 +291,37 @@ impl Generator<'_> {
         header
     }
 
+    /// A loop that reads beside each index, and so may pass an end of the sequence by one.
+    pub fn overrun(&mut self) -> String {
+        let name = self.name("i");
+        let walk = self.scoped(|g| {
+            g.context.is_caught = true;
+            let header = g.indexing(&name);
+            let indexes = g.scope.last().and_then(|it| it.indexes.clone());
+            let sequence = indexes.map(|it| it.0).unwrap_or_default();
+            let index = g.choices.pick(&[
+                "# + 1",
+                "# + 1",
+                "# + 2",
+                "# * 2",
+                "# | 1",
+                "$ - #",
+                "# - $ - 1",
+                "(# + 1) % ($ + 1)",
+                "(# + 1) & $",
+                "min(# + 1, $)",
+            ]);
+            let index = index
+                .replace('#', &name)
+                .replace('$', &format!("len({sequence})"));
+            g.repeat(LONGEST);
+            // Logging the item would change a list, and so make the code read the length again.
+            let first = g.observe(&format!("int({sequence}[{index}] == null)"), SMALL);
+            g.finish_loop(Header { first, ..header }, false, |_| String::new())
+        });
+        format!("try {{\n{walk}\n}} catch e {{\n{}\n}}", self.log("e"))
+    }
+
     fn walk(&mut self) -> Header {
         if self.has(Dicts) && (!(self.has(Lists) || self.has(Strings)) || self.choices.percent(50))
         {

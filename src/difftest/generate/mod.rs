@@ -30,6 +30,7 @@ mod functions;
 mod idioms;
 mod loops;
 mod numbers;
+mod operators;
 mod patterns;
 mod probe;
 mod scope;
@@ -63,12 +64,15 @@ enum Feature {
     WrongTypes,
     ChangingTypes,
     ManyVariables,
+    Operators,
+    Crowds,
+    Records,
     Idioms,
 }
 
 /// The chance of each feature in a hundred, in their order.
 const FEATURE_CHANCES: [usize; Feature::Idioms as usize + 1] = [
-    35, 50, 55, 18, 50, 15, 25, 45, 15, 40, 22, 15, 25, 50, 35, 20, 55, 25, 35, 5, 12,
+    35, 50, 55, 18, 50, 15, 25, 45, 15, 40, 22, 15, 25, 50, 35, 20, 55, 25, 35, 5, 12, 12, 9, 12,
 ];
 
 /// More iterations than the default mode waits before it compiles a loop.
@@ -85,6 +89,8 @@ struct Generator<'a> {
     warm: i64,
     /// The most times that one statement may run.
     budget: i64,
+    /// The limit on active calls, if it is a small one.
+    max_depth: Option<usize>,
     /// How many more compound expressions and statements there may be.
     fuel: i32,
     /// The type of the ints in lists, dicts and fields.
@@ -130,6 +136,12 @@ pub fn generate(mut choices: Choices) -> Case {
     let richness = choices.pick(&[40, 70, 100, 100]);
     let mut features = FEATURE_CHANCES.map(|chance| choices.percent(chance * richness / 100));
     features[Feature::Errors as usize] |= choices.percent(30);
+    features[Feature::Objects as usize] |= features[Feature::Operators as usize];
+    let class_count = match features[Feature::Crowds as usize] {
+        true => choices.pick(&[5, 6, 8, 9, 10]),
+        false => 1 + usize::from(features[Feature::TwoClasses as usize]),
+    };
+    features[Feature::Objects as usize] |= class_count > 2 && choices.percent(50);
     let mut generator = Generator {
         features,
         taste: choices.bytes(2),
@@ -139,6 +151,7 @@ pub fn generate(mut choices: Choices) -> Case {
         trips,
         warm,
         budget,
+        max_depth,
         names: 0,
         frames: vec![Frame::default()],
         scope: Vec::new(),
@@ -147,7 +160,7 @@ pub fn generate(mut choices: Choices) -> Case {
         functions_made: 0,
         costly_parts: 0,
         header: Vec::new(),
-        classes: classes::Classes::default(),
+        classes: classes::Classes::new(class_count),
     };
     Case {
         source: indent(&generator.program()),

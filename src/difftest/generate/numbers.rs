@@ -3,11 +3,13 @@
 use super::scope::{SMALL, Ty, WIDE, bits_of};
 use super::{Feature::*, Generator};
 
+const NAN: &str = "(0.0 / 0.0)";
+
 /// Floats at which comparing, rounding or converting changes its behaviour.
 const FLOAT_EDGES: &[&str] = &[
     "0.0",
     "(-0.0)",
-    "(0.0 / 0.0)",
+    NAN,
     "(1.0 / 0.0)",
     "(-1.0 / 0.0)",
     "1e308",
@@ -179,6 +181,7 @@ impl Generator<'_> {
             14 if self.has(Strings) => (self.int_of_string(), 21),
             10 if self.has(Dicts) => self.int_of_dict(),
             8 if self.has(Objects) && !self.context.is_leaf => (self.int_of_object(), 20),
+            30 if self.has(Operators) && !self.context.is_leaf => (self.int_of_operators(), 20),
             8 if self.has(Closures) && !self.context.is_leaf => (self.call_value(), 20),
         };
         self.narrow(text, size, bits)
@@ -293,6 +296,16 @@ impl Generator<'_> {
             self.comparison(),
             self.expression(right)
         )
+    }
+
+    /// A comparison of floats that later meets an edge, most often NaN.
+    pub fn edge_comparison(&mut self) -> String {
+        let edge = choose! { self; 2 => NAN, 1 => self.choices.pick(FLOAT_EDGES), };
+        let mut sides = [(); 2].map(|()| self.atom(Ty::Float));
+        sides[0] = self.switch(&sides[0], edge);
+        sides.rotate_left(self.choices.below(2));
+        let (not, operator) = (self.choices.pick(&["", "", "not "]), self.comparison());
+        format!("({not}({} {operator} {}))", sides[0], sides[1])
     }
 
     pub fn equality(&mut self, ty: Ty) -> String {

@@ -84,6 +84,13 @@ pub struct Frame {
 }
 
 impl Frame {
+    pub fn bare() -> Frame {
+        Frame {
+            is_bare: true,
+            ..Frame::default()
+        }
+    }
+
     /// The statement that prints its variables.
     pub fn report(&self) -> String {
         let names = self.variables.iter().map(|variable| &variable.text);

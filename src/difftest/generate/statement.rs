@@ -1,5 +1,6 @@
 //! Statements, and the ways in which a program makes its values visible.
 
+use super::collections::LONGEST;
 use super::scope::{SMALL, Ty, WIDE, prefix};
 use super::{Feature::*, Generator};
 
@@ -60,6 +61,21 @@ impl Generator<'_> {
             3 if self.has(Errors) => self.attempt(),
             8 if self.has(Cleanup) => self.cleanup(),
             2 if self.has(Errors) && self.context.is_caught => self.raising(),
+            16 if self.has(Operators) && !self.context.is_leaf => {
+                let (value, other) = (self.int_of_operators(), self.int(10));
+                self.observe(&format!("({value} + {other})"), WIDE)
+            },
+            20 if self.has(Crowds) && !self.context.is_leaf => {
+                let value = self.int_of_crowd();
+                self.observe(&value, WIDE)
+            },
+            30 if self.max_depth.is_some() && self.has_clock() && !self.context.is_leaf => self.descent(),
+            6 if (self.has(Lists) || self.has(Strings)) && self.has(Errors) && self.can_afford(LONGEST) => self.overrun(),
+            8 if self.has(Floats) && self.has(FloatEdges) => {
+                let verdict = self.edge_comparison();
+                self.observe(&verdict, Ty::Bool)
+            },
+            20 if self.has(Records) => self.record(),
             8 if self.has(Idioms) && !self.context.is_leaf => self.idiom(),
         }
     }

@@ -15,7 +15,7 @@ use crate::runtime::{Frame, Heat, Result, Resumption, Routine, Tier, Tracer, Val
 use crate::tree::{FunctionKind, LoopId};
 
 /// A gate's last version does not speculate, so it needs no successor.
-const MAX_VERSIONS: u32 = 10;
+pub const MAX_VERSIONS: u32 = 10;
 /// The native stack that one compilation may need.
 const COMPILER_STACK: usize = 512 * 1024;
 

@@ -17,6 +17,8 @@ mod liveness;
 #[cfg(feature = "jit")]
 mod report;
 mod stats;
+#[cfg(all(test, feature = "jit"))]
+mod tests;
 #[cfg(feature = "jit")]
 mod translate;
 #[cfg(feature = "jit")]

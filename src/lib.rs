@@ -34,6 +34,14 @@
 //! - `serde`: `Serde<T>`, which converts any serde type.
 
 #![warn(missing_docs)]
+#![cfg_attr(
+    not(all(feature = "cli", feature = "jit")),
+    allow(
+        dead_code,
+        unused_imports,
+        reason = "the full build finds what no feature uses"
+    )
+)]
 
 mod check;
 #[cfg(feature = "cli")]

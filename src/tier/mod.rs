@@ -5,10 +5,6 @@
 mod driver;
 #[cfg(feature = "jit")]
 mod exits;
-#[cfg_attr(
-    not(feature = "cli"),
-    expect(dead_code, reason = "the tier fills it in, and the command reads it")
-)]
 pub mod explain;
 #[cfg(feature = "jit")]
 mod helpers;

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use super::Linker;
-use super::node::{Eval, Flow, Leaf, Operand, Step, attempt};
+use super::node::{Eval, Flow, Leaf, Operand, Step, attempt, unlikely};
 use crate::runtime::{Frame, Result, Routine, Value, View, Vm, Walk, arith};
 use crate::tree::{BinaryOp, Expr, LoopId, Pair, Profile, Slot, Stmt, StmtId};
 
@@ -178,30 +178,36 @@ impl Linker<'_> {
         let id = self.current;
         let (next, done) = (self.edge(stmt.next), self.edge(done));
         let pair_body = pair.map_or(next, |pair| self.edge(pair.body));
-        self.arena.add(move |vm, frame| {
-            let (walk, cursor) = (load_walk(frame, state), state.walk_state()[1]);
-            let value = match walk.source.view() {
-                View::Int(1) if walk.cursor < walk.limit => Value::int(walk.cursor),
-                View::Int(1) => return done.run(vm, frame),
-                View::List(list) => {
-                    let Some(value) = list.get(walk.cursor as usize) else {
-                        return done.run(vm, frame);
-                    };
-                    (stmt.profile).note_element(value.tag().bit(), list.storage() as u32);
-                    value
-                }
-                _ => {
-                    let target = match attempt!(id, advance(vm, frame, stmt, state, item, pair)) {
-                        Advance::Item => next,
-                        Advance::Pair => pair_body,
-                        Advance::Done => done,
-                    };
-                    return target.run(vm, frame);
-                }
+        let general = self.arena.add(move |vm, frame| {
+            let target = match attempt!(id, advance(vm, frame, stmt, state, item, pair)) {
+                Advance::Item => next,
+                Advance::Pair => pair_body,
+                Advance::Done => done,
             };
-            frame.set(cursor, Value::int(walk.cursor + 1));
-            frame.set(item, value);
-            next.run(vm, frame)
-        })
+            target.run(vm, frame)
+        });
+        self.arena.add_with_fallback(
+            general,
+            #[inline(always)]
+            move |frame| {
+                let (walk, cursor) = (load_walk(frame, state), state.walk_state()[1]);
+                let found = match walk.source.as_int() {
+                    Some(1) => (walk.cursor < walk.limit).then_some(Value::int(walk.cursor)),
+                    _ => {
+                        let list = walk.source.as_list()?;
+                        list.get(walk.cursor as usize).inspect(|value| {
+                            (stmt.profile).note_element(value.tag().bit(), list.storage() as u32)
+                        })
+                    }
+                };
+                let Some(value) = found else {
+                    unlikely();
+                    return Some(done);
+                };
+                frame.set(cursor, Value::int(walk.cursor + 1));
+                frame.set(item, value);
+                Some(next)
+            },
+        )
     }
 }

@@ -53,6 +53,22 @@ impl Arena {
         self.0.push(node);
         Link(node.cast())
     }
+
+    /// A node that tries `usual`, and else jumps to `general`. If `usual` calls nothing, the node
+    /// saves no registers.
+    pub fn add_with_fallback(
+        &mut self,
+        general: Step,
+        usual: impl Fn(Frame) -> Option<Step> + 'static,
+    ) -> Step {
+        self.add(move |vm, frame| match usual(frame) {
+            Some(next) => next.run(vm, frame),
+            None => {
+                unlikely();
+                general.run(vm, frame)
+            }
+        })
+    }
 }
 
 impl Drop for Arena {
@@ -137,12 +153,25 @@ impl From<Resumption> for Flow {
 }
 
 /// A way to get a value, which is inlined into the node that uses it.
-pub trait Eval: 'static {
+pub trait Eval: Clone + 'static {
     /// Whether it only loads a value that something else keeps rooted.
     const IS_LEAF: bool = false;
+    /// Whether [`Eval::quick`] handles its usual case.
+    const IS_QUICK: bool = false;
 
     fn eval(&self, vm: &mut Vm, frame: Frame) -> Result<Value>;
+
+    /// The value, if getting it takes no call. Failing has no effect.
+    #[inline(always)]
+    fn quick(&self, _: Frame) -> Option<Value> {
+        None
+    }
 }
+
+/// Marks the path that calls it as unlikely.
+#[cold]
+#[inline(always)]
+pub fn unlikely() {}
 
 /// A slot, a constant or a defined global: one load either way, with no branch to tell which.
 #[derive(Clone, Copy)]
@@ -186,6 +215,12 @@ impl Leaf {
 
 impl Eval for Leaf {
     const IS_LEAF: bool = true;
+    const IS_QUICK: bool = true;
+
+    #[inline(always)]
+    fn quick(&self, frame: Frame) -> Option<Value> {
+        Some(self.get(frame))
+    }
 
     #[inline(always)]
     fn eval(&self, _: &mut Vm, frame: Frame) -> Result<Value> {

@@ -6,7 +6,7 @@
 use std::cell::Cell;
 
 use super::Linker;
-use super::node::{Eval, Operand, Tree, holding, specialise};
+use super::node::{Eval, Operand, Tree, holding, specialise, unlikely};
 use crate::runtime::{
     Frame, Gc, Instance, MemberKind, Result, Tag, Value, View, Vm, access, arith, member,
 };
@@ -16,7 +16,7 @@ use crate::tree::{BinaryOp, Expr, ExprKind, Profile, Symbol};
 pub trait Sink {
     type Node;
 
-    fn take(self, linker: &mut Linker, value: impl Eval) -> Self::Node;
+    fn take<E: Eval>(self, linker: &mut Linker, value: E) -> Self::Node;
 }
 
 /// The operators that have nodes of their own; a node's `OP` is an index into this.
@@ -43,27 +43,72 @@ const INLINE: [BinaryOp; 17] = {
     ]
 };
 
+#[derive(Clone)]
 struct Binary<const OP: usize, A, B>(A, B, &'static Expr);
 
+impl<const OP: usize, A, B> Binary<OP, A, B> {
+    /// Hands `done` the result on two ints or two floats, and leaves all else to `other`.
+    #[inline(always)]
+    fn on_numbers<T>(
+        &self,
+        left: Value,
+        right: Value,
+        done: impl Fn(Value) -> T,
+        other: impl FnOnce() -> T,
+    ) -> T {
+        let op = INLINE[OP];
+        if let (Some(a), Some(b)) = (left.as_int(), right.as_int()) {
+            if matches!(op, BinaryOp::Div | BinaryOp::Rem) && a < 0 {
+                self.2.profile.note(Profile::UNUSUAL);
+            }
+            if let Some(result) = arith::on_ints(op, a, b) {
+                return done(result);
+            }
+            unlikely();
+        } else {
+            unlikely();
+            // A float remainder is a call, for which every use of the node would save registers.
+            if let (Some(a), Some(b), false) =
+                (left.as_float(), right.as_float(), op == BinaryOp::Rem)
+                && let Some(result) = arith::on_floats(op, a, b)
+            {
+                return done(result);
+            }
+        }
+        other()
+    }
+}
+
 impl<const OP: usize, A: Eval, B: Eval> Eval for Binary<OP, A, B> {
+    const IS_QUICK: bool = A::IS_LEAF && B::IS_LEAF;
+
     #[inline(always)]
     fn eval(&self, vm: &mut Vm, frame: Frame) -> Result<Value> {
         let op = INLINE[OP];
         let left = self.0.eval(vm, frame)?;
         let right = holding::<A, B>(vm, frame, left, &self.1)?;
-        let result = match (left.view(), right.view()) {
-            (View::Int(a), View::Int(b)) => arith::on_ints(op, a, b),
-            (View::Float(a), View::Float(b)) => arith::on_floats(op, a, b),
-            (_, View::Null) if matches!(op, BinaryOp::Eq | BinaryOp::Ne) => {
-                let is_equal = left.tag() == Tag::Null;
-                (!vm.has_custom_equality()).then(|| Value::bool(is_equal == (op == BinaryOp::Eq)))
-            }
-            _ => None,
-        };
-        match result {
-            Some(result) => Ok(result),
-            None => binary(vm, self.2, left, right),
-        }
+        self.on_numbers(
+            left,
+            right,
+            Ok,
+            #[inline(always)]
+            || {
+                if matches!(op, BinaryOp::Eq | BinaryOp::Ne)
+                    && right.tag() == Tag::Null
+                    && !vm.has_custom_equality()
+                {
+                    return Ok(Value::bool(
+                        (left.tag() == Tag::Null) == (op == BinaryOp::Eq),
+                    ));
+                }
+                binary(vm, self.2, left, right)
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn quick(&self, frame: Frame) -> Option<Value> {
+        self.on_numbers(self.0.quick(frame)?, self.1.quick(frame)?, Some, || None)
     }
 }
 
@@ -84,21 +129,38 @@ pub fn binary(vm: &mut Vm, expr: &Expr, left: Value, right: Value) -> Result<Val
     Ok(result)
 }
 
+#[derive(Clone)]
 struct Index<A, B>(A, B, &'static Expr);
 
+impl<A, B> Index<A, B> {
+    #[inline(always)]
+    fn element(&self, target: Value, index: Value) -> Option<Value> {
+        let list = target.as_list()?;
+        let element = list.get(index.as_int()? as usize)?;
+        self.2
+            .profile
+            .note_element(element.tag().bit(), list.storage() as u32);
+        Some(element)
+    }
+}
+
 impl<A: Eval, B: Eval> Eval for Index<A, B> {
+    const IS_QUICK: bool = A::IS_LEAF && B::IS_LEAF;
+
     #[inline(always)]
     fn eval(&self, vm: &mut Vm, frame: Frame) -> Result<Value> {
         let target = self.0.eval(vm, frame)?;
         let index = holding::<A, B>(vm, frame, target, &self.1)?;
-        if let (Some(list), Some(index)) = (target.as_list(), index.as_int())
-            && let Some(element) = list.get(index as usize)
-        {
-            let storage = list.storage() as u32;
-            self.2.profile.note_element(element.tag().bit(), storage);
+        if let Some(element) = self.element(target, index) {
             return Ok(element);
         }
+        unlikely();
         get_item(vm, self.2, target, index)
+    }
+
+    #[inline(always)]
+    fn quick(&self, frame: Frame) -> Option<Value> {
+        self.element(self.0.quick(frame)?, self.1.quick(frame)?)
     }
 }
 
@@ -132,6 +194,7 @@ pub fn note_indexing(profile: &Profile, target: Value, index: Value) {
 }
 
 /// Remembers where one site last found its field.
+#[derive(Clone)]
 pub struct FieldCache {
     pub name: Symbol,
     key: Value,
@@ -190,6 +253,7 @@ impl FieldCache {
     }
 }
 
+#[derive(Clone)]
 struct Field<A>(A, FieldCache, &'static Expr);
 
 impl<A: Eval> Eval for Field<A> {
@@ -280,7 +344,7 @@ struct Alone;
 impl Sink for Alone {
     type Node = Tree;
 
-    fn take(self, linker: &mut Linker, value: impl Eval) -> Self::Node {
+    fn take<E: Eval>(self, linker: &mut Linker, value: E) -> Self::Node {
         linker.arena.add(move |vm, frame| value.eval(vm, frame))
     }
 }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use super::node::{Eval, Flow, Operand, Step, attempt, holding, specialise};
+use super::node::{Eval, Flow, Operand, Step, attempt, holding, specialise, unlikely};
 use super::operators::{FieldCache, Sink, note_indexing};
 use super::{Body, Linker};
 use crate::runtime::{
@@ -20,12 +20,23 @@ struct Assign(StmtId, Slot, Step);
 impl Sink for Assign {
     type Node = Step;
 
-    fn take(self, linker: &mut Linker, value: impl Eval) -> Step {
-        let Assign(id, slot, next) = self;
-        linker.arena.add(move |vm, frame| {
+    fn take<E: Eval>(self, linker: &mut Linker, value: E) -> Step {
+        let (Assign(id, slot, next), usual) = (self, value.clone());
+        let general = linker.arena.add(move |vm, frame| {
             frame.set(slot, attempt!(id, value.eval(vm, frame)));
             next.run(vm, frame)
-        })
+        });
+        if const { !E::IS_QUICK || E::IS_LEAF } {
+            return general;
+        }
+        linker.arena.add_with_fallback(
+            general,
+            #[inline(always)]
+            move |frame| {
+                frame.set(slot, usual.quick(frame)?);
+                Some(next)
+            },
+        )
     }
 }
 
@@ -34,11 +45,12 @@ struct Branch(StmtId, &'static Stmt, Step, Step);
 impl Sink for Branch {
     type Node = Step;
 
-    fn take(self, linker: &mut Linker, condition: impl Eval) -> Step {
-        let Branch(id, stmt, then, otherwise) = self;
-        linker.arena.add(move |vm, frame| {
+    fn take<E: Eval>(self, linker: &mut Linker, condition: E) -> Step {
+        let (Branch(id, stmt, then, otherwise), usual) = (self, condition.clone());
+        let general = linker.arena.add(move |vm, frame| {
             let condition = attempt!(id, condition.eval(vm, frame));
             if !matches!(condition.tag(), Tag::Bool | Tag::Null) {
+                unlikely();
                 vm.at(stmt.pos);
                 attempt!(id, arith::truth(vm, condition));
             }
@@ -49,7 +61,19 @@ impl Sink for Branch {
                 stmt.profile.count_branch(false);
                 otherwise.run(vm, frame)
             }
-        })
+        });
+        if const { !E::IS_QUICK } {
+            return general;
+        }
+        linker.arena.add_with_fallback(
+            general,
+            #[inline(always)]
+            move |frame| {
+                let holds = usual.quick(frame)?.as_bool()?;
+                stmt.profile.count_branch(holds);
+                Some(if holds { then } else { otherwise })
+            },
+        )
     }
 }
 
@@ -58,7 +82,7 @@ struct Return(StmtId);
 impl Sink for Return {
     type Node = Step;
 
-    fn take(self, linker: &mut Linker, value: impl Eval) -> Step {
+    fn take<E: Eval>(self, linker: &mut Linker, value: E) -> Step {
         (linker.arena).add(move |vm, frame| Flow::returned(attempt!(self.0, value.eval(vm, frame))))
     }
 }
@@ -337,21 +361,38 @@ impl Linker<'_> {
             })
         }
 
-        self.effect(move |vm, frame| {
+        #[inline(always)]
+        fn try_set(stmt: &Stmt, target: Value, index: Value, value: Value) -> Option<()> {
+            let list = target.as_list()?;
+            list.try_set(index.as_int()? as usize, value)
+                .then(|| stmt.profile.note_element(0, list.storage() as u32))
+        }
+
+        let usual = (a.clone(), b.clone(), c.clone());
+        let general = self.effect(move |vm, frame| {
             let target = a.eval(vm, frame)?;
             let index = holding::<A, B>(vm, frame, target, &b)?;
             let value = match B::IS_LEAF || C::IS_LEAF || !index.tag().is_heap() {
                 true => holding::<A, C>(vm, frame, target, &c)?,
                 false => holding_both(vm, frame, target, index, &c)?,
             };
-            if let (Some(list), Some(index)) = (target.as_list(), index.as_int())
-                && list.try_set(index as usize, value)
-            {
-                stmt.profile.note_element(0, list.storage() as u32);
+            if try_set(stmt, target, index, value).is_some() {
                 return Ok(());
             }
+            unlikely();
             in_full(vm, stmt, target, index, value)
-        })
+        });
+        if const { !(A::IS_LEAF && B::IS_LEAF && C::IS_LEAF) } {
+            return general;
+        }
+        let ((a, b, c), next) = (usual, self.edge(stmt.next));
+        self.arena.add_with_fallback(
+            general,
+            #[inline(always)]
+            move |frame| {
+                try_set(stmt, a.quick(frame)?, b.quick(frame)?, c.quick(frame)?).map(|()| next)
+            },
+        )
     }
 
     fn set_field<A: Eval, B: Eval>(

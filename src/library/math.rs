@@ -85,8 +85,17 @@ natives! {
     /// The greatest int whose square is at most the int `n`.
     "isqrt(n)" => |vm, args| {
         let square = argument::count(vm, args[0], "the argument of `isqrt`")?;
-        Ok(Value::int(square.isqrt() as i64))
+        Ok(Value::int(isqrt(square as u64) as i64))
     },
+}
+
+fn isqrt(square: u64) -> u64 {
+    // Below 2^52 no float root rounds up to a whole number, and the float root is much faster.
+    if square < 1 << 52 {
+        (square as f64).sqrt() as u64
+    } else {
+        square.isqrt()
+    }
 }
 
 fn gcd(vm: &mut Vm, args: &[Value]) -> Result<Value> {

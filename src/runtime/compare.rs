@@ -186,7 +186,8 @@ pub fn position(vm: &mut Vm, list: Gc<List>, needle: Value) -> Result<Option<usi
 
 /// The meaning of `needle in container`.
 pub fn contains(vm: &mut Vm, container: Value, needle: Value) -> Result<bool> {
-    match (container.view(), needle.view()) {
+    let keys = container.as_foreign().and_then(|it| it.object().keys());
+    match (keys.map_or(container.view(), View::Dict), needle.view()) {
         (View::Dict(dict), _) => Ok(dict.find(vm, needle)?.is_some()),
         (View::List(list), _) => Ok(position(vm, list, needle)?.is_some()),
         (View::Str(string), View::Str(part)) => {

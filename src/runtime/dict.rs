@@ -32,6 +32,7 @@ struct Table {
 
 #[repr(C)]
 pub struct Dict {
+    /// Its detail is the position of the key last found.
     header: Header,
     /// The address and count of the entries, gaps included, where compiled code can read them.
     entries: Cell<*mut Entry>,
@@ -55,6 +56,13 @@ fn hash_word(state: &RandomState, word: u64) -> u32 {
 }
 
 #[inline(always)]
+fn hash_int(state: &RandomState, int: u64) -> u32 {
+    // Eight neighbouring ints get neighbouring buckets, and so share their cache misses.
+    let place = int as u32 & 7;
+    hash_word(state, int >> 3).wrapping_add(place | place << 25)
+}
+
+#[inline(always)]
 fn hash_string(state: &RandomState, string: Gc<Str>) -> u32 {
     if string.header.detail() == 0 {
         let mut hasher = state.build_hasher();
@@ -69,7 +77,7 @@ fn hash_string(state: &RandomState, string: Gc<Str>) -> u32 {
 fn hash_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, BadKey> {
     match key.view() {
         View::Str(string) => Ok(hash_string(state, string)),
-        View::Int(_) => Ok(hash_word(state, key.bits())),
+        View::Int(_) => Ok(hash_int(state, key.bits())),
         _ => hash_rare_key(state, key, depth),
     }
 }
@@ -80,7 +88,7 @@ fn hash_rare_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, B
         View::Float(float) if float.is_nan() => Err(BadKey::NotANumber),
         View::Float(float) => {
             let word = exact_int(float).map_or(key.bits(), |int| int as u64);
-            Ok(hash_word(state, word))
+            Ok(hash_int(state, word))
         }
         View::Variant(variant) if variant.hash.get() != 0 => Ok(variant.hash.get()),
         View::Variant(variant) => with_stack(|| {
@@ -139,7 +147,7 @@ fn is_same_rare_key(a: Value, b: Value) -> bool {
 
 impl Table {
     #[inline(always)]
-    fn find(&self, key: Value, hash: u32) -> Option<usize> {
+    fn search(&self, key: Value, hash: u32) -> Option<usize> {
         if self.entries.len() <= MAX_UNINDEXED {
             for (position, entry) in self.entries.iter().enumerate() {
                 if is_same_key(entry.key, key) {
@@ -148,9 +156,12 @@ impl Table {
             }
             return None;
         }
-        let is_match = |&at: &u32| is_same_key(self.entries[at as usize].key, key);
-        let found = self.index.find(spread(hash), is_match);
-        found.map(|&at| at as usize)
+        for &at in self.index.iter_hash(spread(hash)) {
+            if is_same_key(self.entries[at as usize].key, key) {
+                return Some(at as usize);
+            }
+        }
+        None
     }
 
     /// Closes the gaps and rebuilds the index with room for `capacity` keys.
@@ -190,6 +201,20 @@ impl Dict {
         // SAFETY: no borrow of the table outlives a method of this module, and `change` lends it
         // only to code that reaches no dict.
         unsafe { &*self.table.get() }
+    }
+
+    /// A key is often read and then written, so the last one found is tried first.
+    #[inline(always)]
+    fn position_of(&self, key: Value, hash: u32) -> Option<usize> {
+        let last = self.header.detail() as usize;
+        if self
+            .entry(last)
+            .is_some_and(|(known, _)| known.is_identical(key))
+        {
+            return Some(last);
+        }
+        (self.table().search(key, hash))
+            .inspect(|&position| self.header.set_detail(position as u32))
     }
 
     /// Adds or removes keys.
@@ -256,7 +281,7 @@ impl Gc<Dict> {
     #[inline(always)]
     pub fn find(self, vm: &mut Vm, key: Value) -> Result<Option<usize>> {
         let hash = vm.hash_key(key)?;
-        Ok(self.table().find(key, hash))
+        Ok(self.position_of(key, hash))
     }
 
     #[inline]
@@ -268,7 +293,7 @@ impl Gc<Dict> {
     #[inline]
     pub fn set(self, vm: &mut Vm, key: Value, value: Value) -> Result<()> {
         let hash = vm.hash_key(key)?;
-        if let Some(position) = self.table().find(key, hash) {
+        if let Some(position) = self.position_of(key, hash) {
             self.set_at(position, value);
             return Ok(());
         }
@@ -313,7 +338,7 @@ impl Gc<Dict> {
     /// Takes a key out and returns its value.
     pub fn remove(self, vm: &mut Vm, key: Value) -> Result<Option<Value>> {
         let hash = vm.hash_key(key)?;
-        let Some(position) = self.table().find(key, hash) else {
+        let Some(position) = self.position_of(key, hash) else {
             return Ok(None);
         };
         self.len.set(self.len() - 1);

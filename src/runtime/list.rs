@@ -14,6 +14,8 @@ use super::{Gc, Header, Heap, Result, Tag, Tracer, Value, Vm};
 pub(super) const BYTES_PER_POLL: usize = 4 << 20;
 
 const MIN_RESIZED_BYTES: usize = 16 * 1024;
+/// Up to this many copies of one element are quicker to write than to double.
+const SHORT_FILL: usize = 32;
 
 /// How a list's elements are laid out. The values are bit sets, and a list that has never had an
 /// element passes the test for every layout.
@@ -431,6 +433,10 @@ impl Vm {
     pub(super) fn list_repeat(&mut self, source: Gc<List>, times: usize) -> Result<Gc<List>> {
         let len = source.len().saturating_mul(times);
         let list = self.list_with_capacity(source.storage(), len)?;
+        if let (1, Some(element), ..=SHORT_FILL) = (source.len(), source.get(0), len) {
+            (0..len).for_each(|_| _ = list.try_push(element));
+            return Ok(list);
+        }
         list.extend_from(self, source, 0..len)?;
         while list.len() < len {
             list.extend_from(self, list, 0..len - list.len())?;

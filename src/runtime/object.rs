@@ -6,7 +6,9 @@ use std::cell::Cell;
 use std::mem::offset_of;
 use std::ptr::NonNull;
 
-use super::{ClassLayout, Gc, Header, Result, Routine, Tag, Tracer, Type, Value, VariantId, Vm};
+use super::{
+    ClassLayout, Dict, Gc, Header, Result, Routine, Tag, Tracer, Type, Value, VariantId, Vm,
+};
 use crate::tree::{ClassId, FunctionId};
 
 impl<T> Gc<T> {
@@ -205,6 +207,11 @@ pub trait Foreign: Any {
     /// The memory that it owns, which counts towards the limit.
     fn owned_bytes(&self) -> usize {
         0
+    }
+
+    /// The dict whose keys answer `in` for it, if it has one.
+    fn keys(&self) -> Option<Gc<Dict>> {
+        None
     }
 
     /// A direct way to do as its `op_next` method, if it has one that runs no script code.

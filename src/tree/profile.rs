@@ -21,7 +21,7 @@ pub struct Profile {
 
 impl Profile {
     const STORAGE_SHIFT: u32 = 25;
-    /// A negative index, a step other than 1, a string that is not ASCII, or a missing key.
+    /// A negative index or dividend, a step other than 1, a string that is not ASCII, or a missing key.
     pub const UNUSUAL: u32 = 1 << 29;
     /// More shapes than are kept.
     pub const MEGAMORPHIC: u32 = 1 << 30;

@@ -101,7 +101,7 @@ impl Target for Aarch64 {
                 Kind::Binary(Add | Sub) | Kind::Checked(CheckedOp::Add | CheckedOp::Sub),
                 Role::Own(1),
             ) => is_addend(bits),
-            (Kind::Binary(op), Role::Own(1)) => op.is_shift(),
+            (Kind::Binary(op) | Kind::Narrow(op), Role::Own(1)) => op.is_shift(),
             (Kind::Select(_), _) => bits == 0,
             _ => false,
         }
@@ -151,6 +151,15 @@ impl Target for Aarch64 {
         asm!(self; add X(dst.0), X(a.0), X(b.0), LSL u32::from(shift));
         if offset != 0 {
             self.add_constant(dst, dst, offset.into());
+        }
+    }
+
+    fn narrow(&mut self, op: BinaryOp, dst: Reg, a: Reg, b: Loc) {
+        match (op, b) {
+            (BinaryOp::Add, _) => asm!(self; add W(dst.0), W(a.0), W(b.reg().0)),
+            (BinaryOp::Mul, _) => asm!(self; mul W(dst.0), W(a.0), W(b.reg().0)),
+            (BinaryOp::Shl, Loc::Imm(count)) => asm!(self; lsl W(dst.0), W(a.0), count as u32),
+            _ => unreachable!("{op:?} has no narrow form"),
         }
     }
 

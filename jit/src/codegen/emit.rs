@@ -19,6 +19,7 @@ const LOOP_ALIGNMENT: usize = 32;
 struct Emitter<'a, T> {
     target: &'a mut T,
     f: &'a Function,
+    cfg: &'a Cfg,
     program: &'a Program,
     allocation: &'a Allocation,
     exits: &'a mut ExitTable,
@@ -86,6 +87,7 @@ pub(super) fn emit<T: Target>(
             .collect(),
         target,
         f,
+        cfg,
         program,
         allocation,
         exits,
@@ -152,8 +154,12 @@ impl<T: Target> Emitter<'_, T> {
     }
 
     fn block(&mut self, block: Block, next: Option<Block>) {
-        let allocation = self.allocation;
         self.target.assembly().bind(self.labels[block.index()]);
+        self.run_steps(block, next);
+    }
+
+    fn run_steps(&mut self, block: Block, next: Option<Block>) {
+        let allocation = self.allocation;
         let ranges =
             [&allocation.bodies, &allocation.edges].map(|ranges| ranges[block.index()].clone());
         for step in ranges
@@ -184,8 +190,27 @@ impl<T: Target> Emitter<'_, T> {
             }
         }
         if let Terminator::Jump(to, _) = self.f[block].end {
-            self.jump(to, next);
+            let to = self.forward[to.index()];
+            // Repeating a loop's test saves a jump on each of its other ways round.
+            if Some(to) != next && self.is_bare_loop_test(to) {
+                self.run_steps(to, next);
+            } else {
+                self.jump(to, next);
+            }
         }
+    }
+
+    fn is_bare_loop_test(&self, block: Block) -> bool {
+        let Allocation {
+            steps,
+            bodies,
+            edges,
+            ..
+        } = self.allocation;
+        self.cfg.is_header(block)
+            && edges[block.index()].is_empty()
+            && matches!(steps[bodies[block.index()].clone()], [Step::Inst { index, .. }]
+                if matches!(self.program.insts[index].kind, Kind::Branch(_)))
     }
 
     fn branch(&mut self, block: Block, kind: Kind, args: &[Loc], next: Option<Block>) {
@@ -243,6 +268,7 @@ impl<T: Target> Emitter<'_, T> {
                 self.target
                     .add_scaled(dst, args[0].reg(), args[1].reg(), shift, offset)
             }
+            Kind::Narrow(op) => self.target.narrow(op, dst, args[0].reg(), args[1]),
             Kind::Checked(op) => self.checked(inst, op, dst, (args[0], args[1]), kept),
             Kind::Divide { kind, remainder } => {
                 self.target

@@ -166,7 +166,7 @@ impl<T: Target> Lowering<'_, T> {
             }
             Op::Unary(op) => (Kind::Unary(op), args),
             Op::Binary(BinaryOp::Add) => self.add(args[0], args[1]),
-            Op::Binary(op) => (Kind::Binary(op), args),
+            Op::Binary(op) => self.narrow(value).unwrap_or((Kind::Binary(op), args)),
             Op::Checked(op) => (Kind::Checked(op), args),
             Op::Div(kind) | Op::Rem(kind) => {
                 args.truncate(2);
@@ -395,6 +395,22 @@ impl<T: Target> Lowering<'_, T> {
             },
             smallvec![base, index],
         )
+    }
+
+    /// Fuses a mask of the low 32 bits into the arithmetic before it.
+    fn narrow(&self, masked: Value) -> Option<(Kind, Args)> {
+        let (wide, mask) = with_constant(self.f, Op::Binary(BinaryOp::And), masked)?;
+        let Op::Binary(op) = self.f[wide].op else {
+            return None;
+        };
+        let (a, b) = self.f.pair(wide);
+        let has_form = match op {
+            BinaryOp::Add | BinaryOp::Mul => true,
+            BinaryOp::Shl => matches!(self.f.bits(b), Some(1..32)),
+            _ => false,
+        };
+        (mask == 0xffff_ffff && has_form && self.is_private(wide))
+            .then(|| (Kind::Narrow(op), smallvec![a, b]))
     }
 
     fn add(&self, a: Value, b: Value) -> (Kind, Args) {

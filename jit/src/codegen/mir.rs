@@ -64,6 +64,8 @@ pub(crate) enum Kind {
         shift: u8,
         offset: i32,
     },
+    /// The low 32 bits of a sum, a product, or a left shift by a constant from 1 to 31.
+    Narrow(BinaryOp),
     Checked(CheckedOp),
     Divide {
         kind: DivKind,

@@ -172,6 +172,7 @@ pub(crate) trait Target {
     fn unary(&mut self, op: UnaryOp, dst: Reg, a: Loc);
     fn binary(&mut self, op: BinaryOp, dst: Reg, a: Loc, b: Loc);
     fn add_scaled(&mut self, dst: Reg, a: Reg, b: Reg, shift: u8, offset: i32);
+    fn narrow(&mut self, op: BinaryOp, dst: Reg, a: Reg, b: Loc);
     /// On overflow only `dst`, which may be the scratch register, has changed. If it is also `a`,
     /// it holds the wrapped result.
     fn checked(&mut self, op: CheckedOp, dst: Reg, a: Loc, b: Loc, overflow: Label);

@@ -23,7 +23,7 @@ fn cost(op: Op) -> Option<usize> {
     match op {
         Op::Unary(UnaryOp::Sqrt) | Op::Float(FloatOp::Div) => None,
         Op::Compare(_) | Op::FloatCompare(_) | Op::Overflows(_) => Some(1),
-        Op::Unary(_) | Op::Binary(_) | Op::Select => Some(1),
+        Op::Unary(_) | Op::Binary(_) | Op::Select | Op::Guard => Some(1),
         Op::Checked(_) | Op::Float(_) => Some(2),
         _ => None,
     }
@@ -76,6 +76,11 @@ fn convert(f: &mut Function, head: Block, cond: Value, arms: [Block; 2], merge: 
             match w.f[value].op {
                 Op::Checked(op) => {
                     speculate(&mut Writer::replacing(w.f, value), value, op, not_chosen)
+                }
+                Op::Guard => {
+                    let holds = w.f[value].args[0];
+                    w.f[value].rewrite(Op::GuardEither, &[holds, not_chosen]);
+                    w.f[head].insts.push(value);
                 }
                 _ => w.f[head].insts.push(value),
             }

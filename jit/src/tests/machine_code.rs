@@ -48,6 +48,7 @@ cases! {
     euclid: "while b != 0 { r = a % b; a = b; b = r; poll c } return a",
     hash: "while i < a { s = (s * 48271 + i) % 2147483647; h = (h * 31 + s) % 1000000007; i = i + 1 } return h",
     sieve: "i = 2; while i <= b { if a[i] != 0 { n = n + 1; m = i * i; while m <= b { a[m] = 0; m = m + i } } i = i + 1 } return n",
+    masked: "while i < a { x = x ^ (x << 13) & 4294967295; y = ((y & 65535) * (x & 65535 | 65536) + 7) & 4294967295; i = i + 1 } return y",
     fibonacci: "if a < 2 { return a } return self(a - 1) + self(a - 2)",
     cold_call: "while i < a { x = x + i; if x == b { cold { x = call(x) } } i = i + 1 } return x",
 }

@@ -41,6 +41,7 @@ cases! {
     narrow_division: "if a >= 0 { return (a & 65535) % (b & 255) ^ a / c } return 0",
     multiply_by_shifting: "x = a & 65535; return x * 31 ^ x * 9 ^ x * 8",
     if_conversion: "if a % 2 == 0 { a = a / 2 } else { a = 3 * a + 1 } return a",
+    if_conversion_excuses_a_guard: "if a > b { guard c > 0; a = a ^ c } return a",
     predictable_branch_stays: "if 2 % a > b { a = b } return a",
     compare_chain_to_switch: "if a == 10 { return 5 } else if a == 11 { return 7 } else if a == 13 { return 1 } else if a == 14 { return 8 }",
 }

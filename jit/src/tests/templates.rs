@@ -128,6 +128,19 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
 
     #[test]
+    fn low_half(setup in 0..16u64, a in integer(), b in integer()) {
+        let (x, y) = (a as u32, b as u32);
+        let cases = [(BinaryOp::Add, x.wrapping_add(y)), (BinaryOp::Mul, x.wrapping_mul(y)), (BinaryOp::Shl, (a << (b & 63)) as u32)];
+        for (op, expected) in cases {
+            let masked = results(setup, Type::I64, a, b, |builder, x, y| {
+                let (wide, mask) = (builder.binary(op, x, y), builder.int(0xffff_ffff));
+                builder.and(wide, mask)
+            });
+            assert_all(masked, expected.into());
+        }
+    }
+
+    #[test]
     fn binary(setup in 0..16u64, a in integer(), b in integer()) {
         let (wide_a, wide_b, unsigned, count) = (i128::from(a), i128::from(b), u128::from(a as u64), b & 63);
         for op in BINARY_OPS {

@@ -2,7 +2,7 @@
 
 use dynasmrt::DynasmApi;
 
-use super::encoding::{EQUAL, GREATER, Jump, LESS};
+use super::encoding::{EQUAL, GREATER, Jump, LESS, Operand};
 use super::{RAX, RCX, RDX, SCRATCH, X64};
 use crate::codegen::assembly::Section;
 use crate::codegen::target::{Loc, Reg, Target};
@@ -63,6 +63,34 @@ impl X64 {
             (MulHighSigned | MulHighUnsigned, ..) => {
                 self.multiply_high(op == MulHighSigned, dst, a, b)
             }
+        }
+    }
+
+    /// Writing a 32-bit register clears the upper half of the full one.
+    pub(super) fn emit_narrow(&mut self, op: BinaryOp, dst: Reg, a: Reg, b: Loc) {
+        match (op, b) {
+            (BinaryOp::Add, _) => {
+                let (index, offset) = match b {
+                    Loc::Imm(addend) => (None, addend as i32),
+                    _ => (Some((b.reg(), 0)), 0),
+                };
+                asm_with!(self, Operand::Memory { base: a, index, offset }; lea Rd(dst.0), [r8]);
+            }
+            (BinaryOp::Shl, Loc::Imm(count)) => {
+                self.mov(Loc::Reg(dst), Loc::Reg(a));
+                asm!(self; shl Rd(dst.0), count as i8);
+            }
+            (BinaryOp::Mul, Loc::Imm(factor)) => asm!(self; imul Rd(dst.0), Rd(a.0), factor as i32),
+            (BinaryOp::Mul, _) => {
+                let (first, second) = if b.reg() == dst {
+                    (dst, a)
+                } else {
+                    (a, b.reg())
+                };
+                self.mov(Loc::Reg(dst), Loc::Reg(first));
+                asm!(self; imul Rd(dst.0), Rd(second.0));
+            }
+            _ => unreachable!("{op:?} has no narrow form"),
         }
     }
 

@@ -132,6 +132,7 @@ impl Target for X64 {
             (_, Role::Tested(test, position)) => position == test.arity() - 1 && fits_i32(bits),
             (Kind::Binary(MulHighSigned | MulHighUnsigned), Role::Own(position)) => position == 1,
             (Kind::Binary(Min | Max), _) => false,
+            (Kind::Narrow(_), Role::Own(position)) => position == 1,
             (Kind::Binary(And), Role::Own(1)) if bits == 0xffff_ffff => true,
             (Kind::Binary(Sub) | Kind::Checked(CheckedOp::Sub), Role::Own(0)) => true,
             (Kind::Binary(_) | Kind::Checked(_), Role::Own(1)) => fits_i32(bits),
@@ -198,6 +199,10 @@ impl Target for X64 {
 
     fn add_scaled(&mut self, dst: Reg, a: Reg, b: Reg, shift: u8, offset: i32) {
         self.lea(dst, a, Some((b, shift)), offset);
+    }
+
+    fn narrow(&mut self, op: BinaryOp, dst: Reg, a: Reg, b: Loc) {
+        self.emit_narrow(op, dst, a, b);
     }
 
     fn checked(&mut self, op: CheckedOp, dst: Reg, a: Loc, b: Loc, overflow: Label) {

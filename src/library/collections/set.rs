@@ -53,6 +53,10 @@ impl Foreign for Set {
     fn trace(&self, tracer: &mut Tracer) {
         tracer.visit(self.items.into());
     }
+
+    fn keys(&self) -> Option<Gc<Dict>> {
+        Some(self.items)
+    }
 }
 
 impl Set {

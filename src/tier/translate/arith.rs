@@ -104,13 +104,13 @@ impl Translator<'_> {
         match *op {
             Eq | Ne | Lt | Le | Gt | Ge => return self.comparison(profile, op, left, right),
             Is | HasType => return self.identity(profile, op, left, right),
-            In => return self.membership(profile, op, left, right),
+
             Xor => {
                 let (a, b) = (self.truth(left)?, self.truth(right)?);
                 let verdict = self.ir.xor(a, b);
                 return Ok(self.typed(Tag::Bool, verdict));
             }
-            Range | RangeInclusive => return self.generic_binary(profile, op, left, right),
+            In | Range | RangeInclusive => return self.generic_binary(profile, op, left, right),
             _ => {}
         }
         if *op == Add
@@ -174,27 +174,7 @@ impl Translator<'_> {
             Add => self.checked(CheckedOp::Add, a, b)?,
             Sub => self.checked(CheckedOp::Sub, a, b)?,
             Mul => self.checked(CheckedOp::Mul, a, b)?,
-            Div | Rem if self.ir.as_int(b) == Some(-1) => {
-                let zero = self.ir.int(0);
-                if *op == Rem {
-                    zero
-                } else {
-                    self.checked(CheckedOp::Sub, zero, a)?
-                }
-            }
-            Div => {
-                let is_nonzero = self.guard_compare(Cond::Ne, b, 0, ExitReason::Error)?;
-                let is_not_min = self.compare_with(Cond::Ne, a, i64::MIN);
-                let is_not_minus_one = self.compare_with(Cond::Ne, b, -1);
-                let fits = self.ir.or(is_not_min, is_not_minus_one);
-                let fits = self.guard(fits, ExitReason::Error)?;
-                let proof = self.ir.both(is_nonzero, fits);
-                self.ir.div(a, b, proof)
-            }
-            Rem => {
-                let proof = self.guard_compare(Cond::Ne, b, 0, ExitReason::Error)?;
-                self.ir.rem(a, b, proof)
-            }
+            Div | Rem => self.divide(profile, *op, a, b)?,
             BitAnd => self.ir.and(a, b),
             BitOr => self.ir.or(a, b),
             BitXor => self.ir.xor(a, b),
@@ -205,6 +185,11 @@ impl Translator<'_> {
                     Shr => self.ir.sar(a, b),
                     _ => self.ir.shr(a, b),
                 }
+            }
+            Pow if self.ir.as_int(a) == Some(2) && self.site.level == 0 => {
+                self.guard_compare(Cond::ULt, b, 63, ExitReason::Type)?;
+                let one = self.ir.int(1);
+                self.ir.shl(one, b)
             }
             Pow if matches!(self.ir.as_int(b), Some(1..=MAX_UNROLLED_POWER)) => {
                 let factors = 1..self.ir.as_int(b).unwrap_or(1);

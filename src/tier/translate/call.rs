@@ -23,7 +23,7 @@ use crate::tree::{
 /// The limits of inlining, in statements: of one callee, and of all those of a unit.
 const MAX_CALLEE_SIZE: usize = 48;
 const MAX_INLINED_SIZE: usize = 400;
-/// A callee this small costs less inlined than called, so it is not held to the unit's limit.
+/// A callee this small that calls no other costs less inlined than called, so it gets more room.
 const TINY_CALLEE_SIZE: usize = 3;
 const MAX_INLINE_DEPTH: usize = 6;
 /// A recursive function is inlined into itself while the copies stay within this size.
@@ -345,7 +345,8 @@ impl Translator<'_> {
             .iter()
             .filter(|frame| frame.routine.id == routine.id)
             .count();
-        let budget = if size <= TINY_CALLEE_SIZE {
+        let widest_call = || routine.function.statements.iter().map(script_targets).max();
+        let budget = if size <= TINY_CALLEE_SIZE && widest_call() == Some(0) {
             4 * MAX_INLINED_SIZE
         } else {
             MAX_INLINED_SIZE
@@ -357,6 +358,8 @@ impl Translator<'_> {
             && size <= MAX_CALLEE_SIZE
             && self.inlined_statements + size <= budget
             && copies * size <= MAX_RECURSIVE_SIZE
+            // Choices within choices would multiply the code.
+            && !(self.site.is_polymorphic && widest_call() > Some(1))
     }
 
     fn inline(&mut self, stmt: &Stmt, routine: Rc<Routine>, closure: Val, parameters: &[Val]) {
@@ -481,6 +484,22 @@ impl Translator<'_> {
         self.expect_result(slot, stmt.next);
         self.go_to(stmt.next);
         Ok(())
+    }
+}
+
+/// How many script functions or classes a statement has called or called methods of.
+fn script_targets(stmt: &Stmt) -> usize {
+    let is_script = |&shape: &u32| {
+        matches!(
+            Value::split_shape(shape).0,
+            Tag::Closure | Tag::Class | Tag::Instance
+        )
+    };
+    match stmt.kind {
+        StmtKind::Call(_) | StmtKind::Next { .. } => {
+            stmt.profile.shapes().filter(is_script).count()
+        }
+        _ => 0,
     }
 }
 

@@ -33,7 +33,7 @@ fn conditions(op: BinaryOp) -> (Cond, FloatCond) {
 
 /// Whether only the very same value equals this one. There is one string for each ASCII
 /// character, and one value for each variant without a payload.
-fn is_unique(val: Val) -> bool {
+pub fn is_unique(val: Val) -> bool {
     match val.constant.map(Value::view) {
         Some(View::Str(string)) => string.text().len() == 1,
         Some(View::Variant(variant)) => variant.payload().is_empty(),
@@ -184,7 +184,7 @@ impl Translator<'_> {
         self.float(val)
     }
 
-    fn compare_strings(&mut self, cond: Cond, left: Ir, right: Ir) -> Emit<Val> {
+    pub(super) fn compare_strings(&mut self, cond: Cond, left: Ir, right: Ir) -> Emit<Val> {
         let by_text = |this: &mut Self| {
             let order = this.call_reader(helpers::compare_strings as *const (), &[left, right]);
             let holds = this.compare_with(cond, order, 0);
@@ -300,23 +300,5 @@ impl Translator<'_> {
         let verdict = self.has_type(val, kind)?.ok_or(Halt::Unsupported)?;
         self.guard(verdict.bits, ExitReason::Error)?;
         Ok(val)
-    }
-
-    pub(super) fn membership(
-        &mut self,
-        profile: &Profile,
-        op: &BinaryOp,
-        needle: Val,
-        container: Val,
-    ) -> Emit<Val> {
-        if self.expects(profile, 1, container, Tag::Dict) {
-            let dict = self.narrow(container, Tag::Dict)?;
-            return self.contains_key(dict, needle);
-        }
-        if profile.operand(1) & container.kinds & Tag::Instance.bit() != 0 {
-            return Err(Halt::Unsupported);
-        }
-        let verdict = self.generic_binary(profile, op, needle, container)?;
-        Ok(self.assume_here(verdict, Tag::Bool))
     }
 }

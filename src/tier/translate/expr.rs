@@ -7,7 +7,7 @@ use super::{Emit, Halt, Translator};
 use crate::runtime::{Header, Operator, Tag, Value};
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
-use crate::tree::{Expr, ExprKind, GlobalId, Profile, Test};
+use crate::tree::{BinaryOp, Expr, ExprKind, GlobalId, Profile, Test};
 
 /// A literal with more parts than this is left to the interpreter.
 const MAX_PARTS: usize = 64;
@@ -45,6 +45,10 @@ impl Translator<'_> {
             ExprKind::Unary(op, operand) => {
                 let operand = self.expr(operand)?;
                 self.unary(profile, op, operand)
+            }
+            ExprKind::Binary(op @ BinaryOp::In, needle, container) => {
+                let needle = self.expr(needle)?;
+                self.membership(profile, op, needle, container)
             }
             ExprKind::Binary(op, left, right) => {
                 let (left, right) = (self.expr(left)?, self.expr(right)?);
@@ -103,7 +107,7 @@ impl Translator<'_> {
         }
     }
 
-    fn exprs(&mut self, exprs: &[Expr]) -> Emit<Vec<Val>> {
+    pub(super) fn exprs(&mut self, exprs: &[Expr]) -> Emit<Vec<Val>> {
         if exprs.len() > MAX_PARTS {
             return Err(Halt::Unsupported);
         }

@@ -35,7 +35,7 @@ impl Translator<'_> {
         let routine = Rc::clone(&self.top().routine);
         let (first, edge) = (self.top().current, self.edge());
         self.top_mut().pending.insert(first, vec![edge]);
-        while let Some((id, edges)) = self.top_mut().pending.pop_first() {
+        while let Some((id, edges)) = self.next_pending() {
             let stmt = &routine.function.statements[id.index()];
             self.top_mut().current = id;
             self.ir.set_origin(stmt.pos.0 + 1);
@@ -61,6 +61,11 @@ impl Translator<'_> {
         }
     }
 
+    fn next_pending(&mut self) -> Option<(StmtId, Vec<Edge>)> {
+        self.go_round_again();
+        self.top_mut().pending.pop_first()
+    }
+
     pub(super) fn edge(&self) -> Edge {
         Edge {
             block: self.ir.current_block(),
@@ -74,7 +79,7 @@ impl Translator<'_> {
     }
 
     /// Goes on in one block from all the edges that lead to a statement.
-    fn join(&mut self, id: StmtId, mut edges: Vec<Edge>) {
+    pub(super) fn join(&mut self, id: StmtId, mut edges: Vec<Edge>) {
         if edges.len() == 1 {
             return self.resume_edge(edges.remove(0));
         }
@@ -148,6 +153,8 @@ impl Translator<'_> {
         let top = self.top();
         if !top.statements.contains(&target.index()) {
             self.leave_loop(target);
+        } else if top.unrolling.as_ref().is_some_and(|it| it.head == target) {
+            self.end_round();
         } else if let Some(header) = top.headers.get(&target) {
             self.back_edge(target, header.clone());
         } else {
@@ -209,6 +216,7 @@ impl Translator<'_> {
             allocations: self.allocations,
         };
         self.top_mut().headers.insert(head, header);
+        self.begin_unrolling(&routine, id);
         self.go_to(next);
     }
 

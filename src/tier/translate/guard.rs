@@ -13,7 +13,7 @@ use crate::tier::ExitReason;
 use crate::tier::exits::{Exit, ExitFrame, Lesson, Resume};
 use crate::tier::liveness::{SlotSet, places};
 use crate::tier::unit::Kinds;
-use crate::tree::Slot;
+use crate::tree::{Profile, Slot};
 
 /// The statement being translated.
 #[derive(Default)]
@@ -34,6 +34,10 @@ pub struct Site {
     pub open_choices: u32,
     /// How many statements of methods it has taken in as parts of its expressions.
     pub pure_statements: usize,
+    /// The node whose result only decides a predictable branch, so that nothing waits for it.
+    pub unhurried: Option<*const Profile>,
+    /// Whether it is being translated for each of several shapes.
+    pub is_polymorphic: bool,
 }
 
 /// The multiplier of the linear congruential generator that makes guards fail.
@@ -107,7 +111,7 @@ impl Translator<'_> {
     fn has_run_before(&self) -> bool {
         let top = self.top();
         let stmt = &top.routine.function.statements[top.current.index()];
-        stmt.profile.has(crate::tree::Profile::RAISED)
+        stmt.profile.has(Profile::RAISED)
     }
 
     fn slow_path(&mut self) -> Block {
@@ -232,14 +236,41 @@ impl Translator<'_> {
         &mut self,
         cond: Ir,
         odds: Odds,
+        arm: impl FnMut(&mut Self, bool) -> Emit<Val>,
+    ) -> Emit<Val> {
+        self.choose_by_all(&[cond], odds, arm)
+    }
+
+    /// [`Self::choose`] by whether all of the conditions hold, with a branch for each.
+    pub(super) fn choose_by_all(
+        &mut self,
+        conds: &[Ir],
+        odds: Odds,
         mut arm: impl FnMut(&mut Self, bool) -> Emit<Val>,
     ) -> Emit<Val> {
-        if let Some(holds) = self.ir.as_bool(cond) {
-            return arm(self, holds);
+        if conds
+            .iter()
+            .any(|&cond| self.ir.as_bool(cond) == Some(false))
+        {
+            return arm(self, false);
+        }
+        let open: Vec<Ir> = conds
+            .iter()
+            .copied()
+            .filter(|&cond| self.ir.as_bool(cond).is_none())
+            .collect();
+        let Some((&first, others)) = open.split_first() else {
+            return arm(self, true);
+        };
+        let [mut passed, failed] = self.split(first, odds);
+        for &cond in others {
+            self.ir.switch_to(passed);
+            passed = self.ir.create_block();
+            self.ir.branch(cond, passed, failed, Odds::LIKELY);
         }
         let mut ends = Vec::new();
         self.site.open_choices += 1;
-        for (block, holds) in self.split(cond, odds).into_iter().zip([true, false]) {
+        for (block, holds) in [(passed, true), (failed, false)] {
             self.ir.switch_to(block);
             match arm(self, holds) {
                 Ok(val) => ends.push((self.ir.current_block(), val)),

@@ -161,18 +161,17 @@ impl Translator<'_> {
             self.has_storage(list, storage),
             self.is_kind(val, admitted_kinds(storage)),
         );
-        let mut fits = self.ir.and(matches, admits);
+        let mut fits = vec![matches, admits];
         if grows {
             let capacity = self.load_length(at(region::LISTS, list.bits, List::CAPACITY_OFFSET));
-            let has_room = self.ir.compare(Cond::Lt, position, capacity);
-            fits = self.ir.and(fits, has_room);
+            fits.push(self.ir.compare(Cond::Lt, position, capacity));
         }
         let odds = if others.is_empty() {
             Odds::LIKELY
         } else {
             Odds::Unknown
         };
-        self.choose(fits, odds, |this, fits| {
+        self.choose_by_all(&fits, odds, |this, fits| {
             if !fits {
                 return this.store_or(others, [list, val], position, grows);
             }

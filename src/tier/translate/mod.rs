@@ -11,17 +11,20 @@ mod arith;
 mod call;
 mod compare;
 mod dict;
+mod divide;
 mod expr;
 mod flow;
 mod guard;
 mod intrinsic;
 mod list;
+mod membership;
 mod memory;
 mod notes;
 mod object;
 mod pure;
 mod step;
 mod stmt;
+mod unroll;
 mod value;
 mod walk;
 
@@ -37,6 +40,7 @@ use hotleaf_jit::{Block, Builder, Cond, Function, Load, Odds, Value as Ir, Width
 use self::flow::{Edge, LoopHeader};
 use self::guard::Site;
 use self::memory::region;
+use self::unroll::Unrolling;
 use self::value::{ANY, Val};
 use super::exits::{Lesson, Resume};
 use super::liveness::{Liveness, places};
@@ -106,6 +110,7 @@ struct Activation {
     /// The edges to statements that have not been translated yet.
     pending: BTreeMap<StmtId, Vec<Edge>>,
     headers: HashMap<StmtId, LoopHeader>,
+    unrolling: Option<Unrolling>,
     /// The ways out of an inlined call.
     returns: Vec<(Edge, Val)>,
     raises: Vec<Edge>,
@@ -136,6 +141,8 @@ struct Translator<'a> {
     allocations: usize,
     calls: usize,
     calls_itself: bool,
+    /// How many more statements may be copied by unrolling.
+    unrolling_budget: usize,
 }
 
 pub fn translate(vm: &mut Vm, request: &Request) -> (Function, Manifest) {
@@ -163,6 +170,7 @@ pub fn translate(vm: &mut Vm, request: &Request) -> (Function, Manifest) {
             allocations: 0,
             calls: 0,
             calls_itself: false,
+            unrolling_budget: unroll::BUDGET,
         };
         translator.unit();
         if !translator.must_restart {
@@ -219,6 +227,7 @@ impl Translator<'_> {
             statements,
             pending: BTreeMap::new(),
             headers: HashMap::default(),
+            unrolling: None,
             returns: Vec::new(),
             raises: Vec::new(),
         });

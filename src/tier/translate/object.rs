@@ -116,6 +116,7 @@ impl Translator<'_> {
     ) -> Emit<()> {
         let val = self.narrow_for(val, shapes, reason)?;
         let (others, last) = (&shapes[..shapes.len() - 1], shapes[shapes.len() - 1]);
+        self.site.is_polymorphic |= !others.is_empty();
         for &shape in others {
             let matches = self.has_shape(val, shape)?;
             self.fork(matches, Odds::Unknown, |this| {

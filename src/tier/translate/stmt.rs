@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use hotleaf_jit::{Cond, Load, Odds, Value as Ir};
 
+use super::divide::tested_remainder;
 use super::memory::{at, region};
 use super::value::{INT, Val};
 use super::{Emit, Halt, SLOW_PATHS, Translator};
@@ -11,6 +12,9 @@ use crate::runtime::Tag;
 use crate::tier::ExitReason;
 use crate::tier::exits::{Lesson, Resume};
 use crate::tree::{Expr, GlobalId, Profile, Slot, Stmt, StmtId, StmtKind};
+
+/// A branch is predictable if it goes one way this many times as often as the other.
+const PREDICTABLE: u64 = 2;
 
 impl Translator<'_> {
     /// Translates a statement and sends control to its successors.
@@ -118,10 +122,13 @@ impl Translator<'_> {
     }
 
     fn branch(&mut self, stmt: &Stmt, condition: &Expr, otherwise: StmtId) -> Emit<()> {
+        let counts = [true, false].map(|side| u64::from(stmt.profile.branch_count(side)));
+        if counts[0].max(counts[1]) >= PREDICTABLE * counts[0].min(counts[1]) {
+            self.site.unhurried = tested_remainder(condition);
+        }
         let condition = self.expr(condition)?;
         let holds = self.truth(condition)?;
         let targets = [stmt.next, otherwise];
-        let counts = [true, false].map(|side| u64::from(stmt.profile.branch_count(side)));
         if let Some(holds) = self.ir.as_bool(holds) {
             self.go_to(targets[usize::from(!holds)]);
             return Ok(());

@@ -241,13 +241,13 @@ impl Allocator<'_> {
         };
         // Overwriting an operand saves a move on CPUs with two-operand instructions.
         let (mut tied, mut awkward) = match inst.kind {
-            Kind::Binary(op) if op.commutes() => (operand(0) | operand(1), 0),
+            Kind::Binary(op) | Kind::Narrow(op) if op.commutes() => (operand(0) | operand(1), 0),
             Kind::Checked(CheckedOp::Add | CheckedOp::Mul)
             | Kind::Float(FloatOp::Add | FloatOp::Mul) => (operand(0) | operand(1), 0),
             Kind::Binary(BinaryOp::Sub) | Kind::Checked(_) | Kind::Float(_) => {
                 (operand(0), operand(1) & !operand(0))
             }
-            Kind::Binary(_) | Kind::Unary(_) => (operand(0), 0),
+            Kind::Binary(_) | Kind::Narrow(_) | Kind::Unary(_) => (operand(0), 0),
             Kind::Select(test) => (operand(test.arity()) | operand(test.arity() + 1), 0),
             _ => (0, 0),
         };

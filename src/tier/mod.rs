@@ -47,6 +47,8 @@ pub struct Settings {
     pub few_registers: bool,
     /// Uses no instruction beyond the architecture's baseline.
     pub baseline_cpu: bool,
+    /// Unrolls no loop, which keeps the IR short.
+    pub keeps_loops_rolled: bool,
     /// Keeps what [`Jit::explain`] shows: listings, assumptions and the causes of exits.
     pub keeps_listings: bool,
 }

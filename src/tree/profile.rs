@@ -1,7 +1,7 @@
 //! What the interpreter has seen at one node, for the compiler to speculate on.
 //!
 //! A profile is only ever a hint. To keep the interpreter quick, arithmetic on numbers records
-//! nothing: the compiler learns the kinds of values where they are loaded or returned.
+//! no kinds: the compiler learns the kinds of values where they are loaded or returned.
 
 use std::cell::Cell;
 
@@ -13,7 +13,7 @@ pub struct Profile {
     operands: [Cell<u32>; 2],
     /// The shapes of receivers or callees, each plus one.
     shapes: [Cell<u32>; 8],
-    /// How often a branch went each way.
+    /// How often a branch went each way, or the two halves of a division's one divisor.
     counts: [Cell<u32>; 2],
     /// How many compilations of this statement have had to be replaced.
     pub failures: Cell<u8>,
@@ -21,6 +21,7 @@ pub struct Profile {
 
 impl Profile {
     const STORAGE_SHIFT: u32 = 25;
+    const MANY_DIVISORS: i64 = -1;
     /// A negative index or dividend, a step other than 1, a string that is not ASCII, or a missing key.
     pub const UNUSUAL: u32 = 1 << 29;
     /// More shapes than are kept.
@@ -64,6 +65,25 @@ impl Profile {
             Some(place) => place.set(entry),
             None => self.note(Self::MEGAMORPHIC),
         }
+    }
+
+    #[inline(always)]
+    pub fn note_division(&self, dividend: i64, divisor: i64) {
+        if dividend < 0 {
+            self.note(Self::UNUSUAL);
+        }
+        let known = self.divisor();
+        if known != divisor && known != Self::MANY_DIVISORS {
+            let divisor = if known == 0 { divisor } else { Self::MANY_DIVISORS };
+            self.counts[0].set(divisor as u32);
+            self.counts[1].set((divisor >> 32) as u32);
+        }
+    }
+
+    /// If it is positive, the only divisor seen.
+    #[inline(always)]
+    pub fn divisor(&self) -> i64 {
+        i64::from(self.counts[0].get()) | i64::from(self.counts[1].get()) << 32
     }
 
     #[inline(always)]

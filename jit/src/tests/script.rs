@@ -22,8 +22,8 @@ const FIELDS: Region = Region::new(2);
 /// Where `call` goes: scripts that use it are only looked at.
 const CALLEE: usize = 4096;
 
-const KEYWORDS: [&str; 12] = [
-    "if", "else", "while", "return", "and", "or", "len", "call", "self", "cold", "poll", "break",
+const KEYWORDS: [&str; 13] = [
+    "if", "else", "while", "return", "and", "or", "len", "call", "self", "cold", "poll", "guard", "break",
 ];
 const LEVELS: [&[&str]; 6] = [
     &["and", "or"],
@@ -155,6 +155,10 @@ impl<'a> Script<'a> {
             "cold" => {
                 self.b.set_cold(self.b.current_block());
                 self.block();
+            }
+            "guard" => {
+                let (cond, snapshot) = (self.expression(0), self.snapshot());
+                self.b.guard(cond, snapshot);
             }
             "poll" => {
                 let (flag, snapshot) = (self.operand(), self.snapshot());

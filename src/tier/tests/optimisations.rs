@@ -11,8 +11,7 @@ const MAX_SHOWN: u64 = 1 << 20;
 /// The hot path of the code that the script compiles last, which must not need the interpreter.
 /// Of a loop it shows what repeats, and of a function the first block that makes a call.
 #[track_caller]
-fn hot_path(source: &str, expected: &str) -> String {
-    let settings = Settings {
+fn hot_path(source: &str, expected: &str, unrolls: bool) -> String { let settings = Settings { keeps_loops_rolled: !unrolls,
         keeps_listings: true,
         baseline_cpu: true,
         ..Settings::default()
@@ -112,12 +111,36 @@ macro_rules! snapshots {
         fn $name() {
             let (source, mut settings) = ($source, insta::Settings::clone_current());
             settings.set_prepend_module_to_snapshot(false);
-            settings.bind(|| assert_snapshot!(stringify!($name), hot_path(source, $expected), source));
+            settings.bind(|| assert_snapshot!(stringify!($name), hot_path(source, $expected, false), source));
         }
     )+};
 }
 
+#[test]
+fn a_short_loop_polls_once_in_four_iterations() {
+    let ir = hot_path("fn f() { var x = 1; for i in 0..1000 { x ^= i; } x } f()", "1", true);
+    assert_eq!((ir.matches("xor").count(), ir.matches("poll").count()), (4, 1), "{ir}");
+}
+
 snapshots! {
+    a_dividend_is_expected_to_have_no_sign:
+        "fn f(xs) { var n = 0; for x in xs { n += x % 8; } n } f([9] * 1000)"
+        => "1000";
+    a_divisor_that_never_changes_is_a_constant:
+        "fn f(m) { var n = 0; for i in 0..1000 { n += i / m; } n } f(256)"
+        => "1464";
+    a_divisibility_test_divides_floats:
+        "fn f(x) { var n = 0; for d in 1..1000 { if x % d == 0 { n += 1; } } n } f(360)"
+        => "24";
+    a_power_of_two_is_a_shift:
+        "fn f() { var n = 0; for i in 0..1000 { n += 2 ** (i & 1); } n } f()"
+        => "1500";
+    membership_makes_no_list_or_range:
+        "fn f() { var n = 0; for i in 0..1000 { n += int(i in [1, 7]) + int(i in 5..=9); } n } f()"
+        => "7";
+    a_character_is_looked_up_in_a_bit_set:
+        "fn f(s) { var n = 0; for c in s { n += int(c in \"a1\"); } n } f(\"ab12\" * 250)"
+        => "500";
     ints_are_unboxed:
         "fn f() { var [i, n] = [0, 0]; while i < 1000 { n += i * i; i += 1; } n } f()"
         => "332833500";

@@ -19,13 +19,19 @@ pub fn tested_remainder(condition: &Expr) -> Option<*const Profile> {
 }
 
 impl Translator<'_> {
-    pub(super) fn divide(&mut self, profile: &Profile, op: BinaryOp, a: Ir, b: Ir) -> Emit<Ir> {
+    pub(super) fn divide(&mut self, profile: &Profile, op: BinaryOp, a: Ir, mut b: Ir) -> Emit<Ir> {
+        let speculates = self.site.level < SLOW_PATHS;
+        // A modulus in a variable is usually a constant in all but name.
+        if speculates && self.ir.as_int(b).is_none() && profile.divisor() > 1 {
+            self.guard_compare(Cond::Eq, b, profile.divisor(), ExitReason::Cold)?;
+            b = self.ir.int(profile.divisor());
+        }
         let (divisor, zero) = (self.ir.as_int(b), self.ir.int(0));
         match divisor {
             Some(-1) if op == BinaryOp::Rem => return Ok(zero),
             Some(-1) => return self.checked(CheckedOp::Sub, zero, a),
             // Without a sign to correct for, the optimiser has shorter forms and tighter ranges.
-            Some(2..) if self.site.level < SLOW_PATHS && !profile.has(Profile::UNUSUAL) => {
+            Some(2..) if speculates && !profile.has(Profile::UNUSUAL) => {
                 self.guard_compare(Cond::Ge, a, 0, ExitReason::Cold)?;
             }
             _ => {}

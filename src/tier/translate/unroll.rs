@@ -45,7 +45,7 @@ impl Translator<'_> {
         let copies_left = copies(size) - 1;
         if is_innermost
             && copies_left > 0
-            && self.request.speculates
+            && self.request.unrolls
             && copies_left * size <= self.unrolling_budget
         {
             self.top_mut().unrolling = Some(Unrolling {

@@ -171,6 +171,8 @@ main([1, 2], Point());";
                 "2",
                 "(cold): `v > 1` had never been true when the code",
             ),
+            ("v % 7", "1", "-1", "(cold): `v` had never been negative"),
+            ("99 % v", "7", "8", "(cold): `v` was 7 and became 8"),
         ];
         for (step, usual, unusual, cause) in cases {
             let source = format!(

@@ -58,7 +58,8 @@ impl<const OP: usize, A, B> Binary<OP, A, B> {
     ) -> T {
         let op = INLINE[OP];
         if let (Some(a), Some(b)) = (left.as_int(), right.as_int()) {
-            if matches!(op, BinaryOp::Div | BinaryOp::Rem) { self.2.profile.note_division(a, b);
+            if matches!(op, BinaryOp::Div | BinaryOp::Rem) {
+                self.2.profile.note_division(a, b);
             }
             if let Some(result) = arith::on_ints(op, a, b) {
                 return done(result);

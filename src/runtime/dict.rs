@@ -28,6 +28,8 @@ struct Table {
     entries: Vec<Entry>,
     /// Positions in `entries`; empty while there are few of those.
     index: HashTable<u32>,
+    /// How many gaps come before the first key. Taking the oldest key would otherwise cross them all.
+    leading_gaps: usize,
 }
 
 #[repr(C)]
@@ -184,6 +186,7 @@ impl Table {
         }
         self.entries.retain(|entry| !entry.key.is_undefined());
         self.index = index;
+        self.leading_gaps = 0;
         Some(())
     }
 }
@@ -245,6 +248,11 @@ impl Dict {
         Some((entry.key, entry.value))
     }
 
+    /// No key lies before this position.
+    pub fn first_position(&self) -> usize {
+        self.table().leading_gaps
+    }
+
     pub fn entry_address(&self, position: usize) -> usize {
         self.entries.get().wrapping_add(position) as usize
     }
@@ -273,7 +281,7 @@ impl Dict {
 impl Gc<Dict> {
     /// The keys and values in order. If the dict changes meanwhile, some may be missed.
     pub fn iter(self) -> impl Iterator<Item = (Value, Value)> {
-        let entries = (0..).map_while(move |position| self.entry(position));
+        let entries = (self.first_position()..).map_while(move |position| self.entry(position));
         entries.filter(|(key, _)| !key.is_undefined())
     }
 
@@ -352,6 +360,8 @@ impl Gc<Dict> {
                 value: Value::NULL,
             };
             let removed = std::mem::replace(&mut table.entries[position], gap);
+            let rest = table.entries[table.leading_gaps..].iter();
+            table.leading_gaps += rest.take_while(|entry| entry.key.is_undefined()).count();
             if table.entries.len() > 2 * self.len() + 2 * MAX_UNINDEXED {
                 // Without the memory for a new index, the gaps simply stay.
                 table.rebuild(&vm.hasher, &vm.signals, 2 * self.len());

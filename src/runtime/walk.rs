@@ -164,6 +164,7 @@ impl Walk {
                 "walk a copy instead: `dict.items()` or `dict.keys()`",
             ));
         }
+        self.cursor = self.cursor.max(dict.first_position() as i64);
         while let Some((key, value)) = dict.entry(self.cursor as usize) {
             self.cursor += 1;
             if !key.is_undefined() {

@@ -131,7 +131,7 @@ impl Driver {
             gate,
             frame,
             speculates: !is_last,
- unrolls: !is_last && !self.settings.keeps_loops_rolled,
+            unrolls: !is_last && !self.settings.keeps_loops_rolled,
             dice: self.settings.failing_guards.map(|_| &self.dice),
             calling: self.settings.keeps_listings.then_some(&self.calling),
         };

@@ -74,7 +74,11 @@ impl Profile {
         }
         let known = self.divisor();
         if known != divisor && known != Self::MANY_DIVISORS {
-            let divisor = if known == 0 { divisor } else { Self::MANY_DIVISORS };
+            let divisor = if known == 0 {
+                divisor
+            } else {
+                Self::MANY_DIVISORS
+            };
             self.counts[0].set(divisor as u32);
             self.counts[1].set((divisor >> 32) as u32);
         }

@@ -23,7 +23,8 @@ const FIELDS: Region = Region::new(2);
 const CALLEE: usize = 4096;
 
 const KEYWORDS: [&str; 13] = [
-    "if", "else", "while", "return", "and", "or", "len", "call", "self", "cold", "poll", "guard", "break",
+    "if", "else", "while", "return", "and", "or", "len", "call", "self", "cold", "poll", "guard",
+    "break",
 ];
 const LEVELS: [&[&str]; 6] = [
     &["and", "or"],

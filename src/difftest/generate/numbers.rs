@@ -168,6 +168,13 @@ impl Generator<'_> {
                 let method = self.choices.pick(&["count_ones", "leading_zeros", "trailing_zeros"]);
                 (format!("{}.{method}()", self.int(63)), 7)
             },
+            2 => {
+                let (operator, right) = choose! { self;
+                    1 => ("<<", self.shift()),
+                    2 => (self.choices.pick(&["+", "*"]), self.int(30)),
+                };
+                (format!("(({} {operator} {right}) & 0xFFFFFFFF)", self.int(32)), 32)
+            },
             1 => (format!("int({})", self.expression(Ty::Bool)), 1),
             5 if self.has_counter() => {
                 let probe = self.probe();
@@ -265,6 +272,11 @@ impl Generator<'_> {
             },
             5 if self.has_counter() => self.probe_comparison(),
             3 => format!("({} {} == 0)", self.int(63), self.choices.pick(&["% 2", "& 1", "% 3", "& 4"])),
+            3 => {
+                let bits = self.choices.pick(&[8, 52, 53, 63]);
+                format!("({} % {} == 0)", self.int(bits), self.divisor(4))
+            },
+            1 => format!("({} {} [{}, 1, {}])", self.int(2), self.membership(), self.int(2), self.int(1)),
             2 => format!("({})", self.late()),
             4 => format!("({} {} {})", truth(self), self.choices.pick(&["and", "or"]), truth(self)),
             1 => format!("({} {} {})", truth(self), self.choices.pick(&["xor", "==", "!="]), truth(self)),

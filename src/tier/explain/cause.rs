@@ -67,9 +67,9 @@ impl<'a> Inquiry<'a> {
                 ))
             }
             (_, _, StmtKind::Branch { condition, .. }) if exit.reason == Some(ExitReason::Cold) => {
-                self.new_way(condition)
+                self.new_division().or_else(|| self.new_way(condition))
             }
-            _ if exit.reason == Some(ExitReason::Cold) => None,
+            _ if exit.reason == Some(ExitReason::Cold) => self.new_division(),
             (_, _, StmtKind::Call(call)) if exit.reason == Some(ExitReason::Error) => {
                 let call = self.speller().call(call);
                 (self.fault()).or(Some(format!(
@@ -138,6 +138,36 @@ impl<'a> Inquiry<'a> {
         let subject = subject.replace("a value", "the condition");
         (ways[0] != ways[1])
             .then(|| format!("{subject} had never been {way} when the code was compiled"))
+    }
+
+    fn new_division(&mut self) -> Option<String> {
+        let (assumed, stmt) = (self.assumed()?, &self.function.statements[self.at.index()]);
+        let mut found = None;
+        for_each_node(stmt, |expr| {
+            if let (None, ExprKind::Binary(BinaryOp::Div | BinaryOp::Rem, left, right)) =
+                (&found, &expr.kind)
+            {
+                found = self.changed_operands([left, right], assumed.node(expr));
+            }
+        });
+        found
+    }
+
+    fn changed_operands(&mut self, [left, right]: [&Expr; 2], seen: &Seen) -> Option<String> {
+        let (dividend, divisor) = (self.value(left)?.as_int()?, self.value(right)?.as_int()?);
+        match seen.divisor {
+            ..=1 => None,
+            old if old != divisor => Some(format!(
+                "{} was {old} and became {divisor}",
+                self.speller().expr(right)
+            )),
+            _ => (dividend < 0 && !seen.was_unusual).then(|| {
+                format!(
+                    "{} had never been negative when the code was compiled",
+                    self.speller().expr(left)
+                )
+            }),
+        }
     }
 
     fn changed_result(&mut self, slot: Slot) -> Option<String> {

@@ -32,6 +32,7 @@ pub struct Seen {
     /// Empty if the code takes any.
     pub shapes: Vec<u32>,
     pub was_unusual: bool,
+    pub divisor: i64,
 }
 
 impl Seen {
@@ -43,6 +44,7 @@ impl Seen {
             storages: profile.storages(),
             shapes: shapes.collect(),
             was_unusual: profile.has(Profile::UNUSUAL),
+            divisor: profile.divisor(),
         }
     }
 }

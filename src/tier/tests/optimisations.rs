@@ -11,7 +11,9 @@ const MAX_SHOWN: u64 = 1 << 20;
 /// The hot path of the code that the script compiles last, which must not need the interpreter.
 /// Of a loop it shows what repeats, and of a function the first block that makes a call.
 #[track_caller]
-fn hot_path(source: &str, expected: &str, unrolls: bool) -> String { let settings = Settings { keeps_loops_rolled: !unrolls,
+fn hot_path(source: &str, expected: &str, unrolls: bool) -> String {
+    let settings = Settings {
+        keeps_loops_rolled: !unrolls,
         keeps_listings: true,
         baseline_cpu: true,
         ..Settings::default()
@@ -118,8 +120,16 @@ macro_rules! snapshots {
 
 #[test]
 fn a_short_loop_polls_once_in_four_iterations() {
-    let ir = hot_path("fn f() { var x = 1; for i in 0..1000 { x ^= i; } x } f()", "1", true);
-    assert_eq!((ir.matches("xor").count(), ir.matches("poll").count()), (4, 1), "{ir}");
+    let ir = hot_path(
+        "fn f() { var x = 1; for i in 0..1000 { x ^= i; } x } f()",
+        "1",
+        true,
+    );
+    assert_eq!(
+        (ir.matches("xor").count(), ir.matches("poll").count()),
+        (4, 1),
+        "{ir}"
+    );
 }
 
 snapshots! {

@@ -61,7 +61,7 @@ pub struct Request<'a> {
     /// The frame that has arrived at the gate.
     pub frame: Frame,
     pub speculates: bool,
- pub unrolls: bool,
+    pub unrolls: bool,
     /// The state of the generator that makes guards fail, in that stress mode.
     pub dice: Option<&'a Cell<u64>>,
     /// Given if the code is to be explained. See [`crate::tier::Jit::calling_cell`].

@@ -365,3 +365,15 @@ fn a_hot_loop_of_twenty_thousand_statements_runs() {
         assert_eq!(total, 20_000 * (0..600).sum::<i64>());
     });
 }
+
+#[test]
+fn each_of_many_hot_loops_is_compiled_on_its_own() {
+    let loops = (0..300).map(|n| format!("var s{n} = {n}; for i in 0..600 {{ s{n} += i; }}\n"));
+    let source = loops.collect::<String>() + "s0 + s150 + s299";
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().build();
+        let total = engine.eval::<i64>(&source).unwrap();
+        tier.assert_was_used(&engine);
+        assert_eq!(total, 449 + 3 * (0..600).sum::<i64>());
+    });
+}

@@ -3,6 +3,7 @@
 //! At most 128 slots of a frame are tracked, so that a set of them is one number and compiling
 //! stays linear in the size of the code. Any others are read and written in the frame.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use foldhash::HashMap;
@@ -17,9 +18,12 @@ pub const MAX_TRACKED: usize = SlotSet::BITS as usize;
 pub struct Liveness {
     /// The tracked slots, in order. A slot's index here is its place.
     pub slots: Vec<Slot>,
+    /// What is live before each statement from `first` on, and before those that they lead to.
+    first: usize,
     live_in: Vec<SlotSet>,
+    outside: HashMap<StmtId, SlotSet>,
     /// What each loop reads and writes, nested loops included.
-    loops: Vec<(SlotSet, SlotSet)>,
+    loops: HashMap<LoopId, (SlotSet, SlotSet)>,
 }
 
 pub fn places(mut set: SlotSet) -> impl Iterator<Item = usize> {
@@ -36,56 +40,83 @@ fn for_each_slot(stmt: &Stmt, mut visit: impl FnMut(Slot)) {
 }
 
 impl Liveness {
-    /// If there are too many slots, tracks those that `focus` names most. The `kept` ones are
-    /// live throughout.
-    pub fn new(
-        function: &Function,
-        focus: Range<usize>,
-        kept: impl Iterator<Item = Slot>,
-    ) -> Liveness {
+    /// Analyses the statements of `focus`, a loop or the whole function, in time that does not
+    /// depend on the rest. If there are too many slots, tracks those that it names most. The `kept`
+    /// ones, which are in order, are live throughout.
+    pub fn new(function: &Function, focus: Range<usize>, kept: &[Slot]) -> Liveness {
         let mut liveness = Liveness {
-            slots: choose_slots(function, focus),
+            slots: choose_slots(function, focus.clone()),
+            first: focus.start,
             live_in: Vec::new(),
-            loops: Vec::new(),
+            outside: HashMap::default(),
+            loops: HashMap::default(),
         };
-        let kept = kept.fold(0, |set, slot| set | liveness.set_of(slot));
-        let reads = |stmt: &Stmt| liveness.reads(stmt) | kept;
-        liveness.live_in = function.statements.iter().map(reads).collect();
-        let mut has_changed = true;
-        while std::mem::take(&mut has_changed) {
-            for (index, stmt) in function.statements.iter().enumerate().rev() {
-                let live = liveness.live_in[index] | liveness.across(stmt);
-                has_changed |= std::mem::replace(&mut liveness.live_in[index], live) != live;
+        let kept = liveness.those(|slot| kept.binary_search(&slot).is_ok());
+        let statements = &function.statements[focus.clone()];
+        let mut predecessors = vec![Vec::new(); statements.len()];
+        for (index, stmt) in statements.iter().enumerate() {
+            let mut link = |target: StmtId| {
+                if focus.contains(&target.index()) {
+                    predecessors[target.index() - focus.start].push(index);
+                } else if !liveness.outside.contains_key(&target) {
+                    let live = liveness.those(|slot| function.may_be_live(slot, target));
+                    liveness.outside.insert(target, live | kept);
+                }
+            };
+            stmt.for_each_successor(&mut link);
+            stmt.handler.into_iter().for_each(link);
+        }
+        liveness.live_in = statements
+            .iter()
+            .map(|stmt| liveness.reads(stmt) | kept)
+            .collect();
+        let mut stale: BTreeSet<usize> = (0..statements.len()).collect();
+        while let Some(index) = stale.pop_last() {
+            let live = liveness.live_in[index] | liveness.across(&statements[index]);
+            if std::mem::replace(&mut liveness.live_in[index], live) != live {
+                stale.extend(&predecessors[index]);
             }
         }
-        liveness.summarise_loops(function);
+        debug_assert!(
+            focus
+                .clone()
+                .take(500)
+                .map(|index| StmtId(index as u32))
+                .all(|id| {
+                    let mut live = places(liveness.before(id) & !kept);
+                    focus.start > 0
+                        || live.all(|place| function.may_be_live(liveness.slots[place], id))
+                })
+        );
+        liveness.summarise_loops(function, statements);
         liveness
     }
 
-    fn summarise_loops(&mut self, function: &Function) {
-        self.loops = vec![(0, 0); function.loops.len()];
-        let (mut innermost, mut upcoming) = (None::<LoopId>, 0);
-        for (index, stmt) in function.statements.iter().enumerate() {
-            while let Some(id) =
-                innermost.filter(|id| function.loops[id.index()].end.index() <= index)
-            {
-                innermost = function.loops[id.index()].parent;
+    fn those(&self, holds: impl Fn(Slot) -> bool) -> SlotSet {
+        let chosen = self
+            .slots
+            .iter()
+            .enumerate()
+            .filter(|&(_, &slot)| holds(slot));
+        chosen.fold(0, |set, (place, _)| set | 1 << place)
+    }
+
+    fn summarise_loops(&mut self, function: &Function, statements: &[Stmt]) {
+        let mut open: Vec<(LoopId, SlotSet, SlotSet)> = Vec::new();
+        for (index, stmt) in (self.first..).zip(statements) {
+            if let StmtKind::LoopHead(id) = stmt.kind {
+                open.push((id, 0, 0));
             }
-            if (function.loops.get(upcoming)).is_some_and(|next| next.head.index() == index) {
-                innermost = Some(LoopId(upcoming as u32));
-                upcoming += 1;
-            }
-            let Some(id) = innermost else { continue };
-            let (mut reads, mut writes) = self.loops[id.index()];
-            reads |= self.reads(stmt);
+            let (mut reads, mut writes) = (self.reads(stmt), 0);
             stmt.for_each_successor(|successor| writes |= self.writes(stmt, successor));
-            self.loops[id.index()] = (reads, writes);
-        }
-        for (index, described) in function.loops.iter().enumerate().rev() {
-            let (reads, writes) = self.loops[index];
-            if let Some(parent) = described.parent {
-                self.loops[parent.index()].0 |= reads;
-                self.loops[parent.index()].1 |= writes;
+            // A loop that ends here passes all that it has used on to its parent.
+            while let Some((id, old_reads, old_writes)) = open.pop() {
+                (reads, writes) = (reads | old_reads, writes | old_writes);
+                if function.loops[id.index()].end.index() > index + 1 {
+                    open.push((id, reads, writes));
+                    break;
+                }
+                self.loops.insert(id, (reads, writes));
             }
         }
     }
@@ -114,7 +145,8 @@ impl Liveness {
     }
 
     pub fn before(&self, id: StmtId) -> SlotSet {
-        self.live_in[id.index()]
+        let inside = self.live_in.get(id.index().wrapping_sub(self.first));
+        (inside.or_else(|| self.outside.get(&id)).copied()).unwrap_or_else(|| self.those(|_| true))
     }
 
     pub fn is_live_before(&self, id: StmtId, slot: Slot) -> bool {
@@ -133,11 +165,11 @@ impl Liveness {
     }
 
     pub fn written_in(&self, id: LoopId) -> SlotSet {
-        self.loops[id.index()].1
+        self.loops[&id].1
     }
 
     pub fn used_in(&self, id: LoopId) -> SlotSet {
-        self.loops[id.index()].0 | self.loops[id.index()].1
+        self.loops[&id].0 | self.loops[&id].1
     }
 }
 

@@ -7,11 +7,11 @@ use hotleaf_jit::Code;
 
 use super::exits::Exit;
 use super::explain::notes::Notes;
-use super::liveness::{Liveness, MAX_TRACKED, places};
+use super::liveness::{Liveness, places};
 use crate::interp::LoneStatement;
 use crate::runtime::{Frame, Raised, Result, Resumption, Routine, Value, Vm};
 use crate::syntax::Pos;
-use crate::tree::{FunctionId, FunctionKind, Home, LoopId, StmtId};
+use crate::tree::{FunctionId, FunctionKind, Home, LoopId, Slot, StmtId};
 
 /// A set of tags.
 pub type Kinds = u32;
@@ -100,6 +100,8 @@ impl Gate {
 /// What the tier keeps for each routine that has come to its notice.
 pub struct Gates {
     liveness: OnceCell<Rc<Liveness>>,
+    /// The slots that are live throughout.
+    kept: OnceCell<Vec<Slot>>,
     call: OnceCell<Rc<Gate>>,
     loops: Box<[OnceCell<Rc<Gate>>]>,
 }
@@ -108,6 +110,7 @@ impl Gates {
     pub fn of(routine: &Routine) -> &Gates {
         routine.compiled.get_or_init(|| Gates {
             liveness: OnceCell::new(),
+            kept: OnceCell::new(),
             call: OnceCell::new(),
             loops: routine.loops.iter().map(|_| OnceCell::new()).collect(),
         })
@@ -121,9 +124,9 @@ impl Gates {
         let gates = Gates::of(routine);
         let cell = region.map_or(&gates.call, |id| &gates.loops[id.index()]);
         cell.get_or_init(|| {
-            let liveness = match routine.function.slot_count as usize <= MAX_TRACKED {
-                true => Rc::clone(Gates::liveness(vm, routine)),
-                false => analyse(vm, routine, region),
+            let liveness = match region {
+                None => Rc::clone(Gates::liveness(vm, routine)),
+                Some(_) => analyse(vm, routine, region),
             };
             Rc::new(Gate {
                 function: routine.id,
@@ -148,25 +151,29 @@ pub fn statements_of(routine: &Routine, region: Option<LoopId>) -> std::ops::Ran
 }
 
 fn analyse(vm: &Vm, routine: &Routine, focus: Option<LoopId>) -> Rc<Liveness> {
-    // A script's outermost variables can be read after it has ended, however it ends.
-    let modules = match routine.function.kind {
-        FunctionKind::Module => &vm.program().modules[..],
-        _ => &[],
-    };
-    let module = modules
-        .iter()
-        .rev()
-        .find(|module| module.body == routine.id);
-    let variables = module.into_iter().flat_map(|module| &module.variables);
-    let kept = variables.filter_map(|&(_, home)| match home {
-        Home::Slot(slot) => Some(slot),
-        Home::Global(_) => None,
-    });
+    let kept = (Gates::of(routine).kept).get_or_init(|| outermost_variables(vm, routine));
     Rc::new(Liveness::new(
         &routine.function,
         statements_of(routine, focus),
         kept,
     ))
+}
+
+/// A script's outermost variables can be read after it has ended, however it ends.
+fn outermost_variables(vm: &Vm, routine: &Routine) -> Vec<Slot> {
+    let modules = match routine.function.kind {
+        FunctionKind::Module => &vm.program().modules[..],
+        _ => &[],
+    };
+    let module = modules.iter().rfind(|module| module.body == routine.id);
+    let variables = module.into_iter().flat_map(|module| &module.variables);
+    let slots = variables.filter_map(|&(_, home)| match home {
+        Home::Slot(slot) => Some(slot),
+        Home::Global(_) => None,
+    });
+    let mut slots: Vec<Slot> = slots.collect();
+    slots.sort_unstable();
+    slots
 }
 
 /// What translation makes besides the IR.

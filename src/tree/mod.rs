@@ -150,9 +150,29 @@ pub struct Function {
     /// In the order of their heads.
     pub loops: Vec<Loop>,
     pub variables: Vec<Variable>,
+    /// By slot, and then in order.
+    pub tenancies: Vec<Tenancy>,
+}
+
+/// The statements before which a slot may hold one value that is still needed.
+#[derive(Debug)]
+pub struct Tenancy {
+    pub slot: Slot,
+    pub from: u32,
+    pub until: u32,
 }
 
 impl Function {
+    /// False only if nothing reads the slot's present value from this statement on.
+    #[cfg(feature = "jit")]
+    pub fn may_be_live(&self, slot: Slot, at: StmtId) -> bool {
+        let begun = self
+            .tenancies
+            .partition_point(|it| (it.slot, it.from) <= (slot, at.0));
+        let latest = self.tenancies[..begun].last();
+        latest.is_some_and(|it| it.slot == slot && at.0 <= it.until)
+    }
+
     /// The name of the variable that a slot holds at a statement; none for a temporary.
     #[cfg(feature = "jit")]
     pub fn variable(&self, slot: Slot, at: StmtId) -> Option<&str> {

@@ -161,7 +161,7 @@ impl<'a> Lowerer<'a> {
             ),
             Ok(())
         );
-        let (slot_count, variables) = code.pack_slots();
+        let (slot_count, variables, tenancies) = code.pack_slots();
         debug_assert_eq!(
             verify(&code.statements, &code.loops, arguments, slot_count),
             Ok(())
@@ -183,6 +183,7 @@ impl<'a> Lowerer<'a> {
             params,
             capture_count,
             slot_count,
+            tenancies,
             statements,
             loops,
             variables,

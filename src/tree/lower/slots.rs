@@ -8,16 +8,25 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::builder::{Builder, SlotKind};
-use crate::tree::{Arg, Callee, Expr, ExprKind, Loop, Slot, Stmt, StmtId, StmtKind, Variable};
+use crate::tree::{
+    Arg, Callee, Expr, ExprKind, Loop, Slot, Stmt, StmtId, StmtKind, Tenancy, Variable,
+};
 
 impl Builder {
-    /// Renumbers the slots of linked statements, and gives the frame's size and variables.
-    pub fn pack_slots(&mut self) -> (u32, Vec<Variable>) {
+    /// Renumbers the slots of linked statements, and gives the frame's size, variables and
+    /// tenancies.
+    pub fn pack_slots(&mut self) -> (u32, Vec<Variable>, Vec<Tenancy>) {
         let [first_uses, last_uses] = self.first_and_last_uses();
         let mut places: Vec<Option<Slot>> = vec![None; self.slots.len()];
         let mut size = self.fixed_slots as u32;
         // Walks and single slots reuse only their own kind.
         let mut free: [Vec<Slot>; 2] = Default::default();
+        let whole = |slot| Tenancy {
+            slot: Slot(slot),
+            from: 0,
+            until: u32::MAX,
+        };
+        let mut tenancies: Vec<_> = (0..size).map(whole).collect();
         let mut taken: BinaryHeap<Reverse<(usize, Slot, bool)>> = BinaryHeap::new();
         for (index, statement) in self.statements.iter_mut().enumerate() {
             while let Some(&Reverse((_, place, is_walk))) =
@@ -39,6 +48,11 @@ impl Builder {
                         place
                     });
                     taken.push(Reverse((last_uses[old], place, is_walk)));
+                    tenancies.extend((0..if is_walk { 3 } else { 1 }).map(|part| Tenancy {
+                        slot: Slot(place.0 + part),
+                        from: index as u32 + 1,
+                        until: last_uses[old] as u32,
+                    }));
                     place
                 });
             });
@@ -55,7 +69,12 @@ impl Builder {
                 statements,
             })
         };
-        (size, self.names.drain(..).filter_map(variable).collect())
+        tenancies.sort_by_key(|tenancy| tenancy.slot);
+        (
+            size,
+            self.names.drain(..).filter_map(variable).collect(),
+            tenancies,
+        )
     }
 
     fn first_and_last_uses(&mut self) -> [Vec<usize>; 2] {

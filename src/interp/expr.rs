@@ -279,6 +279,9 @@ impl Linker<'_> {
                     verdict(value.as_variant().is_some_and(|variant| variant.id() == id))
                 })
             }
+            Test::Closure => self.unary(operand, move |_, value| {
+                verdict(value.tag() == Tag::Closure)
+            }),
             Test::Sequence => self.unary(operand, move |_, value| {
                 verdict(matches!(value.view(), View::List(_) | View::Range(_)))
             }),

@@ -195,6 +195,7 @@ fn deliver(caller: &ExitFrame, frame: Frame, result: Result<Value>) -> Resumptio
     match stmt.kind {
         StmtKind::Call(ref call) => frame.set(call.result, value),
         StmtKind::Next { item: slot, .. } | StmtKind::Set(slot, _) => frame.set(slot, value),
+        StmtKind::SetIndex { .. } => {}
         StmtKind::Return(_) => return Resumption::Returned(value),
         _ => unreachable!("no other statement inlines a call"),
     }

@@ -93,6 +93,8 @@ pub enum Test {
     Variant(EnumId, u32),
     /// A list or a range, whose `map` and kin are the built-in ones.
     Sequence,
+    /// A function written in the script.
+    Closure,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -252,7 +252,10 @@ impl Generator<'_> {
 
     pub fn call_value(&mut self) -> String {
         self.costly_parts += 1;
-        format!("{}({})", self.expression(Ty::Function), self.int(10))
+        choose! { self;
+            4 => format!("{}({})", self.expression(Ty::Function), self.int(10)),
+            1 => format!("[{}].map({})[0]", self.int(10), self.variable(Ty::Function, false).text),
+        }
     }
 
     /// Computes an int ever closer to the call limit, where inlined calls must count too.

@@ -197,6 +197,16 @@ snapshots! {
     a_callback_of_map_is_inlined:
         "fn f(xs) { xs.map(|x| x * 2) } f([1] * 1000).sum()"
         => "2000";
+    a_callback_in_a_variable_is_inlined:
+        "fn f(xs, g) { xs.reduce(g, 0) } f([1] * 1000, |a, b| a + b)"
+        => "1000";
+    op_set_item_is_inlined:
+        "class Last { var n; fn op_set_item(i, x) { self.n = i ^ x; } }
+        fn f(last) { for i in 0..1000 { last[i] = 1; } last.n } f(Last(0))"
+        => "998";
+    a_range_in_a_variable_is_counted:
+        "fn f(r) { var n = 0; for _ in 0..1000 { for i in r { n ^= i; } } n } f(1..=1)"
+        => "0";
     operator_methods_are_inlined_within_an_expression:
         "class Bits { var n; fn op_rshift(k) { self.n >> k } fn op_lt(k) { self.n < k } }
         fn f(b) { var n = 0; for i in 0..1000 { if b < i { n += (b >> (i & 1)) + 1; } } n }

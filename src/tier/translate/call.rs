@@ -190,17 +190,37 @@ impl Translator<'_> {
             return Err(Halt::Unsupported);
         };
         let (left, right) = (self.expr(left)?, self.expr(right)?);
-        let shapes = self.shapes(&expr.profile, left)?;
-        self.fork_by_shape(left, &shapes, ExitReason::Type, |this, left, shape| {
-            let operator = operator_of(expr).filter(|_| left.is(Tag::Instance));
-            let method = operator.and_then(|operator| this.layout_of(shape).operator(operator));
-            this.call_method(
-                stmt,
-                method.ok_or(Halt::Unsupported)?,
-                left,
-                &Args::of(&[right]),
-            )
-        })
+        self.call_operator_method(stmt, &expr.profile, operator_of(expr), left, &[right])
+    }
+
+    /// Completes the statement by calling the method, for each class that `profile` has seen.
+    pub(super) fn call_operator_method(
+        &mut self,
+        stmt: &Stmt,
+        profile: &Profile,
+        operator: Option<Operator>,
+        receiver: Val,
+        args: &[Val],
+    ) -> Emit<()> {
+        let shapes = self.shapes(profile, receiver)?;
+        if shapes.is_empty() {
+            return Err(Halt::Unsupported);
+        }
+        self.fork_by_shape(
+            receiver,
+            &shapes,
+            ExitReason::Type,
+            |this, receiver, shape| {
+                let operator = operator.filter(|_| receiver.is(Tag::Instance));
+                let method = operator.and_then(|operator| this.layout_of(shape).operator(operator));
+                this.call_method(
+                    stmt,
+                    method.ok_or(Halt::Unsupported)?,
+                    receiver,
+                    &Args::of(args),
+                )
+            },
+        )
     }
 
     pub(super) fn call_method(
@@ -474,6 +494,10 @@ impl Translator<'_> {
                     result.likely &= !Tag::Unit.bit();
                 }
                 item
+            }
+            StmtKind::SetIndex { .. } => {
+                self.go_to(stmt.next);
+                return Ok(());
             }
             _ => {
                 self.return_value(result);

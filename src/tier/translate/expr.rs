@@ -199,6 +199,7 @@ impl Translator<'_> {
             Test::Undefined => Tag::Undefined.bit(),
             Test::Present => ANY & !(Tag::Null.bit() | Tag::Unit.bit()),
             Test::Record => Tag::Dict.bit() | Tag::Instance.bit() | Tag::Error.bit(),
+            Test::Closure => Tag::Closure.bit(),
             Test::Sequence => Tag::List.bit() | Tag::Range.bit(),
             Test::HasKey(name) => return self.has_key(profile, val, name),
             Test::IntBetween(low, high) => {

@@ -8,7 +8,7 @@ use super::divide::tested_remainder;
 use super::memory::{at, region};
 use super::value::{INT, Val};
 use super::{Emit, Halt, SLOW_PATHS, Translator};
-use crate::runtime::Tag;
+use crate::runtime::{Operator, Tag};
 use crate::tier::ExitReason;
 use crate::tier::exits::{Lesson, Resume};
 use crate::tree::{Expr, GlobalId, Profile, Slot, Stmt, StmtId, StmtKind};
@@ -61,6 +61,15 @@ impl Translator<'_> {
             } => {
                 let [target, index, value] =
                     [self.expr(target)?, self.expr(index)?, self.expr(value)?];
+                if self.container_kinds(&stmt.profile, target)? == Tag::Instance.bit() {
+                    return self.call_operator_method(
+                        stmt,
+                        &stmt.profile,
+                        Some(Operator::SetItem),
+                        target,
+                        &[index, value],
+                    );
+                }
                 self.set_index(&stmt.profile, target, index, value)?;
             }
             StmtKind::SetField {

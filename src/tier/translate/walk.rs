@@ -1,5 +1,7 @@
 //! The steps of a `for`, over the state that [`Walk`](crate::runtime::Walk) describes.
 
+use std::mem::offset_of;
+
 use hotleaf_jit::{CheckedOp, Cond, Load, Odds, Value as Ir, Width};
 
 use super::call::Args;
@@ -7,7 +9,7 @@ use super::dict::value_of;
 use super::memory::{at, region};
 use super::value::{ANY, INT, Val};
 use super::{Emit, Halt, Translator};
-use crate::runtime::{Operator, Str, Tag, Value};
+use crate::runtime::{Operator, Range, Str, Tag, Value};
 use crate::tier::ExitReason;
 use crate::tree::{Expr, Pair, Profile, Slot, Stmt, StmtId};
 
@@ -32,6 +34,20 @@ impl Translator<'_> {
             return Err(Halt::Unsupported);
         };
         let is_own_source = match Value::split_shape(shape).0 {
+            Tag::Range => {
+                let range = self
+                    .guard_shape(iterable, shape, ExitReason::Iterator)?
+                    .bits;
+                let parts = [
+                    offset_of!(Range, start),
+                    offset_of!(Range, end),
+                    offset_of!(Range, step),
+                ];
+                let parts = parts.map(|offset| self.load_fixed(Width::I64, range, offset));
+                let inclusive = self.load_fixed(Width::U8, range, offset_of!(Range, inclusive));
+                let inclusive = self.ir.int_to_bool(inclusive);
+                return self.begin_counting(state, parts, inclusive);
+            }
             Tag::List | Tag::Str | Tag::Dict => true,
             Tag::Instance => {
                 let layout = self.layout_of(shape);
@@ -68,8 +84,18 @@ impl Translator<'_> {
             Some(step) => self.expr(step)?,
             None => self.constant(Value::int(1)),
         };
-        let (start, mut limit, stride) = (self.int(start)?, self.int(end)?, self.int(step)?);
-        self.guard_compare(Cond::Ne, stride, 0, ExitReason::Error)?;
+        let parts = [self.int(start)?, self.int(end)?, self.int(step)?];
+        self.guard_compare(Cond::Ne, parts[2], 0, ExitReason::Error)?;
+        let inclusive = self.ir.bool(inclusive);
+        self.begin_counting(state, parts, inclusive)
+    }
+
+    fn begin_counting(
+        &mut self,
+        state: Slot,
+        [start, end, stride]: [Ir; 3],
+        inclusive: Ir,
+    ) -> Emit<()> {
         let (is_rising, up, down) = (
             self.compare_with(Cond::Gt, stride, 0),
             self.ir.int(1),
@@ -83,9 +109,9 @@ impl Translator<'_> {
             this.guard(fits, ExitReason::Iterator)
                 .map(|_| this.ir.add(a, b))
         };
-        if inclusive {
-            limit = add(self, limit, sign)?;
-        }
+        let zero = self.ir.int(0);
+        let past_end = self.ir.select(inclusive, sign, zero);
+        let limit = add(self, end, past_end)?;
         let overshoot = self.ir.sub(stride, sign);
         if self.ir.as_int(overshoot) != Some(0) {
             add(self, limit, overshoot)?;

@@ -8,7 +8,7 @@ use super::{Dest, Lowerer};
 use crate::check::DeclKind;
 use crate::syntax::Pos;
 use crate::syntax::ast::{self, ExprId};
-use crate::tree::{Arg, Callee, Constant, Expr, ExprKind, Slot, StmtKind, Test};
+use crate::tree::{Arg, Callee, Constant, Expr, ExprKind, LibraryItem, Slot, StmtKind, Test};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Kind {
@@ -34,12 +34,14 @@ pub(super) struct Expansion {
     source: ExprId,
     callback: ExprId,
     initial: Option<ExprId>,
+    /// The built-in, if the callback is a variable that may hold something other than a closure.
+    fallback: Option<LibraryItem>,
 }
 
 impl Lowerer<'_> {
     pub(super) fn expansion(&self, call: &ast::Call) -> Option<Expansion> {
         let method = self.method(call);
-        let &(_, kind) = KINDS.iter().find(|(known, _)| match method {
+        let &(name, kind) = KINDS.iter().find(|(known, _)| match method {
             Some((_, name)) => call.piped.is_none() && &self.ast[name] == *known,
             None => self.is_builtin(call.callee, known),
         })?;
@@ -64,11 +66,20 @@ impl Lowerer<'_> {
             .decl(callback)
             .is_some_and(|id| matches!(self.decls[id].kind, DeclKind::Function(_)));
         let is_lambda = matches!(self.ast[callback].kind, ast::ExprKind::Lambda(_));
-        (is_declared || is_lambda).then_some(Expansion {
+        // Nothing that runs between the source and the loop may change a variable.
+        let is_variable = matches!(self.ast[callback].kind, ast::ExprKind::Name(_))
+            && initial.is_none_or(|id| self.ast.literal(id).is_some());
+        let fallback = match (is_declared || is_lambda, is_variable) {
+            (true, _) => None,
+            (false, true) => Some(self.library.global(name)?),
+            (false, false) => return None,
+        };
+        Some(Expansion {
             kind,
             source,
             callback,
             initial,
+            fallback,
         })
     }
 
@@ -109,31 +120,54 @@ impl Lowerer<'_> {
         let callback = self.atom(expansion.callback, None);
         let initial = expansion.initial.map(|id| self.atom(id, None));
 
-        let Some(name) = method else {
+        if method.is_none() && expansion.fallback.is_none() {
             return self.callback_loop(expansion.kind, source, callback, initial, pos, dest);
-        };
+        }
         let (other, end) = (self.code.label(), self.code.label());
-        self.code.require(is_sequence(), other);
+        if method.is_some() {
+            self.code.require(is_sequence(), other);
+        }
+        if expansion.fallback.is_some() {
+            self.code
+                .require(test(Test::Closure, callback.at(pos)), other);
+        }
         self.callback_loop(expansion.kind, source, callback, initial, pos, dest);
         self.code.jump(end);
         self.code.place(other);
-        let values = [callback].into_iter().chain(initial);
-        let args = call
-            .args
-            .iter()
-            .zip(values)
-            .map(|(arg, value)| self.arg(arg.kind, value.at(pos)))
-            .collect();
-        self.emit_call(
-            Callee::Method {
-                receiver: source.at(pos),
-                name,
-                found,
-            },
-            args,
-            pos,
-            dest,
-        );
+        let values = [callback]
+            .into_iter()
+            .chain(initial)
+            .map(|value| value.at(pos));
+        if let Some(name) = method {
+            let args = call
+                .args
+                .iter()
+                .zip(values)
+                .map(|(arg, value)| self.arg(arg.kind, value))
+                .collect();
+            self.emit_call(
+                Callee::Method {
+                    receiver: source.at(pos),
+                    name,
+                    found,
+                },
+                args,
+                pos,
+                dest,
+            );
+        } else if let Some(builtin) = expansion.fallback {
+            let args = [source.at(pos)]
+                .into_iter()
+                .chain(values)
+                .map(Arg::Positional)
+                .collect();
+            self.emit_call(
+                Callee::Value(constant(Constant::Library(builtin), pos)),
+                args,
+                pos,
+                dest,
+            );
+        }
         self.code.place(end);
     }
 

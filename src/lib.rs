@@ -70,3 +70,7 @@ pub use tier::{ExitReason, ExitStats, FunctionStats, JitMode, LoopStats, Stats};
 #[cfg(doctest)]
 #[doc = include_str!("../docs/embedding.md")]
 struct EmbeddingGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;

@@ -219,12 +219,7 @@ fn examples_do_what_they_expect() {
 #[test]
 fn the_manuals_code_does_what_it_expects() {
     let mut pages = files("docs", ".md");
-    pages.extend(
-        root()
-            .join("README.md")
-            .exists()
-            .then(|| "README.md".into()),
-    );
+    pages.push("README.md".into());
     check_all(pages.iter().flat_map(|page| code_blocks(page)).collect());
 }
 

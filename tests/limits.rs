@@ -90,11 +90,13 @@ fn a_stop_names_its_line_and_runs_no_more_script_code() {
 fn long_built_ins_look_for_a_stop_themselves() {
     let setup = r#"use std::json::*; use std::collections::*; use std::random::Random;
         var ints = list(0..50); var words = ints.map(str); var text = words.join(" ");
-        var table = dict(zip(words, ints)); var dice = Random(1);"#;
+        var table = dict(zip(words, ints)); var dice = Random(1);
+        var [full_list, full_heap, full_deque] = [[0] * 8, Heap(0..8), Deque(0..8)];"#;
     let calls = r#"sorted(words);words.sort();ints.sum();max(ints);ints.reverse();list(text);
         words.join("");words.index("9");text.split();text.split(" ");text.lines();text.upper();
         text.replace("1", "2");text.trim();text * 100;ints * 100;str(ints);stringify(table);
-        parse("[1]");Set(ints);Heap(ints);Deque(ints);dice.shuffle(ints);table.keys();dict(table)"#;
+        parse("[1]");Set(ints);Heap(ints);Deque(ints);dice.shuffle(ints);table.keys();dict(table);
+        full_list.append(1);full_heap.push(1);full_deque.push_front(1)"#;
     in_every_tier(|tier| {
         let mut engine = tier.builder().build();
         let handle = engine.interrupt_handle();

@@ -318,13 +318,41 @@ impl Gc<List> {
         self.reallocate(vm, storage, needed.max(ample))
     }
 
+    /// # Safety
+    /// `data` must have room for the elements in `storage`, which is the list's own or `Any`.
+    unsafe fn copy_to(self, vm: &mut Vm, data: *mut u8, storage: Storage) -> Result<()> {
+        const STEP: usize = BYTES_PER_POLL / size_of::<Value>();
+        for start in (0..self.len()).step_by(STEP) {
+            if vm.signals.asks_to_stop() {
+                vm.check_interrupt()?;
+            }
+            let (count, width) = (STEP.min(self.len() - start), storage.width());
+            // SAFETY: these elements exist, and the caller has made room for them.
+            unsafe {
+                let to = data.add(start * width);
+                if storage == self.storage() {
+                    to.copy_from_nonoverlapping(self.data.get().add(start * width), count * width);
+                    continue;
+                }
+                for (index, value) in (start..start + count)
+                    .filter_map(|at| self.get(at))
+                    .enumerate()
+                {
+                    to.cast::<Value>().add(index).write(value);
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Moves the elements to a buffer with this capacity, which is at least 1 and the length.
     fn reallocate(self, vm: &mut Vm, storage: Storage, capacity: usize) -> Result<()> {
         let bytes = capacity.saturating_mul(storage.width());
         let old_size = self.owned_bytes();
         let keeps_storage = storage == self.storage();
-        // Only a large buffer may grow in place, which is worth keeping its padding for.
-        let resizes = keeps_storage && old_size >= MIN_RESIZED_BYTES;
+        // Only a large buffer may grow in place, which is worth keeping its padding for. A huge one
+        // is copied here, since the allocator's own copy cannot be stopped.
+        let resizes = keeps_storage && (MIN_RESIZED_BYTES..=4 * BYTES_PER_POLL).contains(&old_size);
         let padding = if resizes {
             self.header.padding()
         } else {
@@ -348,22 +376,13 @@ impl Gc<List> {
             return Err(vm.out_of_memory());
         }
         let data = allocation.wrapping_add(padding);
-        // SAFETY: the new buffer holds `len` elements. A list with elements changes its storage
-        // only to `Any`. The old buffer is released after its last use.
+        // SAFETY: the new buffer holds `len` elements, and each buffer is freed after its last use.
         unsafe {
-            if !keeps_storage {
-                for (index, value) in self.iter().enumerate() {
-                    if vm.signals.asks_to_stop()
-                        && let Err(raised) = vm.check_interrupt()
-                    {
-                        alloc::dealloc(allocation, layout);
-                        return Err(raised);
-                    }
-                    data.cast::<Value>().add(index).write(value);
+            if !resizes {
+                if let Err(raised) = self.copy_to(vm, data, storage) {
+                    alloc::dealloc(allocation, layout);
+                    return Err(raised);
                 }
-                self.release();
-            } else if !resizes {
-                data.copy_from_nonoverlapping(self.data.get(), self.len() * storage.width());
                 self.release();
             }
         }

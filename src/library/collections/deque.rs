@@ -72,8 +72,7 @@ impl Deque {
     fn with_room(&self, vm: &mut Vm) -> Result<RefMut<'_, VecDeque<Value>>> {
         let mut items = self.items.borrow_mut();
         if items.len() == items.capacity() {
-            let extra = super::room_to_grow::<Value>(vm, items.capacity())?;
-            (items.try_reserve_exact(extra)).map_err(|_| vm.out_of_memory())?;
+            *items = super::grown(vm, items.as_slices().into())?.into();
         }
         Ok(items)
     }

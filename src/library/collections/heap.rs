@@ -127,8 +127,7 @@ impl Heap {
         let place = rise(vm, &self.entries.borrow(), &entry, free)?;
         let mut entries = self.entries_to_change(vm)?;
         if free == entries.capacity() {
-            let extra = super::room_to_grow::<Entry>(vm, free)?;
-            (entries.try_reserve_exact(extra)).map_err(|_| vm.out_of_memory())?;
+            *entries = super::grown(vm, [&entries, &[]])?;
         }
         entries.push(entry);
         while free > place {

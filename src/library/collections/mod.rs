@@ -11,6 +11,7 @@ pub use heap::HEAP;
 pub use set::{SET, Set};
 
 use super::argument::optional;
+use super::list::ITEMS_PER_POLL;
 use crate::runtime::{
     Foreign, ForeignBox, NativeModule, NativeType, Result, Value, Vm, Walk, text,
 };
@@ -50,13 +51,20 @@ fn construct<T: Foreign>(
     Ok(collection)
 }
 
-/// How many more values a full buffer of `capacity` should take, within the memory limit.
+/// A larger copy of a full buffer, within the memory limit. A stop can cut the copying short.
 #[cold]
-fn room_to_grow<T>(vm: &mut Vm, capacity: usize) -> Result<usize> {
-    let extra = (capacity / 2).max(8);
+fn grown<T: Copy>(vm: &mut Vm, parts: [&[T]; 2]) -> Result<Vec<T>> {
+    let len = parts[0].len() + parts[1].len();
+    let extra = (len / 2).max(8);
     vm.check_room(extra * size_of::<T>())?;
+    let mut items = Vec::new();
+    (items.try_reserve_exact(len + extra)).map_err(|_| vm.out_of_memory())?;
+    for chunk in parts.iter().flat_map(|part| part.chunks(ITEMS_PER_POLL)) {
+        vm.check_interrupt()?;
+        items.extend_from_slice(chunk);
+    }
     vm.heap.account(extra * size_of::<T>());
-    Ok(extra)
+    Ok(items)
 }
 
 /// Writes `Name([items])`, or `Name(...)` for a collection met inside itself.

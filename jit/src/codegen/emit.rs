@@ -15,6 +15,19 @@ use crate::ir::{Block, CallInfo, Cfg, CheckedOp, Cond, Function, Terminator};
 /// The most stack that one function's slots may take.
 const MAX_FRAME: u32 = 1 << 20;
 const LOOP_ALIGNMENT: usize = 32;
+/// The most steps that a loop's dispatch may have, and the most times one function repeats any.
+const DISPATCH_STEPS: usize = 12;
+const DISPATCH_COPIES: usize = 64;
+
+/// What follows the last step of a block.
+#[derive(Clone, Copy)]
+enum Ending {
+    /// That step leaves the block, or the next block is the one it goes to.
+    Nothing,
+    Jump(Block),
+    /// A copy of this loop header, which saves the jump to it.
+    Repeat(Block),
+}
 
 struct Emitter<'a, T> {
     target: &'a mut T,
@@ -35,6 +48,9 @@ struct Emitter<'a, T> {
     exit_stubs: Vec<Label>,
     /// The registers that some exit reads.
     exit_regs: RegSet,
+    /// The jump table of each switch that has been written, for its copies to share.
+    tables: Vec<Option<Label>>,
+    dispatch_copies: usize,
     moves: ParallelMove,
     origin: u32,
 }
@@ -97,6 +113,8 @@ pub(super) fn emit<T: Target>(
         forward,
         exit_stubs: Vec::new(),
         exit_regs: 0,
+        tables: vec![None; f.blocks.len()],
+        dispatch_copies: 0,
         moves: ParallelMove::default(),
         origin: 0,
     };
@@ -162,10 +180,11 @@ impl<T: Target> Emitter<'_, T> {
         let allocation = self.allocation;
         let ranges =
             [&allocation.bodies, &allocation.edges].map(|ranges| ranges[block.index()].clone());
-        for step in ranges
-            .into_iter()
+        let mut steps = (ranges.into_iter())
             .flat_map(|range| &allocation.steps[range])
-        {
+            .peekable();
+        let ending = self.ending(block, next);
+        while let Some(step) = steps.next() {
             match *step {
                 Step::Copy { to, from } => self.target.copy(self.locate(to), self.locate(from)),
                 Step::Inst {
@@ -182,22 +201,53 @@ impl<T: Target> Emitter<'_, T> {
                         .collect();
                     let (args, kept) = places.split_at(inst.args.len());
                     self.set_origin(inst.origin);
-                    match inst.kind {
-                        Kind::Branch(_) | Kind::Switch => self.branch(block, inst.kind, args, next),
+                    match (inst.kind, ending) {
+                        (Kind::Branch(_) | Kind::Switch, _) => {
+                            self.branch(block, inst.kind, args, next)
+                        }
+                        // The guard's own branch does the jump, so a poll adds none to a back edge.
+                        (Kind::Guard(test), Ending::Jump(to)) if steps.peek().is_none() => {
+                            let exit = self.exit(inst, kept, None);
+                            self.target.jump_if(test, args, self.label(to));
+                            return self.target.jump(exit);
+                        }
                         _ => self.inst(inst, args, kept, dst, live),
                     }
                 }
             }
         }
-        if let Terminator::Jump(to, _) = self.f[block].end {
-            let to = self.forward[to.index()];
-            // Repeating a loop's test saves a jump on each of its other ways round.
-            if Some(to) != next && self.is_bare_loop_test(to) {
-                self.run_steps(to, next);
-            } else {
-                self.jump(to, next);
-            }
+        match ending {
+            Ending::Nothing => {}
+            Ending::Jump(to) => self.target.jump(self.label(to)),
+            Ending::Repeat(header) => self.run_steps(header, next),
         }
+    }
+
+    fn ending(&mut self, block: Block, next: Option<Block>) -> Ending {
+        let Terminator::Jump(to, _) = self.f[block].end else {
+            return Ending::Nothing;
+        };
+        let to = self.forward[to.index()];
+        if Some(to) == next {
+            Ending::Nothing
+        } else if self.is_bare_loop_test(to) {
+            Ending::Repeat(to)
+        } else if self.is_short_dispatch(to)
+            && !self.cfg.is_cold(block)
+            && self.dispatch_copies < DISPATCH_COPIES
+        {
+            self.dispatch_copies += 1;
+            Ending::Repeat(to)
+        } else {
+            Ending::Jump(to)
+        }
+    }
+
+    /// With a copy of the dispatch in each case, the CPU predicts the next case from this one.
+    fn is_short_dispatch(&self, block: Block) -> bool {
+        self.cfg.is_header(block)
+            && matches!(self.f[block].end, Terminator::Switch { .. })
+            && self.allocation.bodies[block.index()].len() <= DISPATCH_STEPS
     }
 
     fn is_bare_loop_test(&self, block: Block) -> bool {
@@ -245,7 +295,11 @@ impl<T: Target> Emitter<'_, T> {
                     &[args[0], if fits { bound } else { scratch }],
                     self.label(targets[0]),
                 );
+                if let Some(start) = self.tables[block.index()] {
+                    return self.target.jump_through(start, args[0].reg());
+                }
                 let start = self.target.assembly().new_label();
+                self.tables[block.index()] = Some(start);
                 self.target.jump_through(start, args[0].reg());
                 self.target.assembly().switch_to(Section::Data);
                 self.target.assembly().align(8);

@@ -27,8 +27,15 @@ fn listing(
     let is_stub =
         |text: &str| text.starts_with("mov r11d, 0x0") || text.starts_with("mov x17, #0x0");
     let main = lines.iter().take_while(|(_, text)| !is_stub(text));
-    main.map(|(offset, text)| format!("{offset:3x}  {text}\n"))
+    main.map(|(offset, text)| format!("{offset:3x}  {}\n", without_table_offset(text)))
         .collect()
+}
+
+/// Jump tables lie after the exits, whose size depends on the addresses in them.
+fn without_table_offset(text: &str) -> &str {
+    let starts = ["lea r11, qword [rip", "add x16, x16,"];
+    let start = starts.into_iter().find(|start| text.starts_with(start));
+    start.unwrap_or(text)
 }
 
 macro_rules! cases {
@@ -50,5 +57,7 @@ cases! {
     sieve: "i = 2; while i <= b { if a[i] != 0 { n = n + 1; m = i * i; while m <= b { a[m] = 0; m = m + i } } i = i + 1 } return n",
     masked: "while i < a { x = x ^ (x << 13) & 4294967295; y = ((y & 65535) * (x & 65535 | 65536) + 7) & 4294967295; i = i + 1 } return y",
     fibonacci: "if a < 2 { return a } return self(a - 1) + self(a - 2)",
+    polled_jumps: "while 1 == 1 { if a[i] == 0 { break } if a[i] == 1 { i = i + 2; poll b } else { i = i + 1; a[i] = n; poll b } } return i",
+    dispatch: "while 1 == 1 { o = a[i]; if o == 0 { i = b[1] } else { if o == 1 { i = c[2] } else { if o == 2 { i = d[3] } else { if o == 3 { i = a[4] } else { break } } } } } return i",
     cold_call: "while i < a { x = x + i; if x == b { cold { x = call(x) } } i = i + 1 } return x",
 }

@@ -5,6 +5,9 @@ use super::numbers::int_text;
 use super::scope::{SMALL, Target, Ty, Variable, WIDE, prefix};
 use super::{Feature::*, Generator};
 
+/// The cases of a dispatch loop: enough for a jump table.
+const OPCODES: i64 = 4;
+
 /// A loop but for the statements of its body.
 #[derive(Default)]
 struct Header {
@@ -134,6 +137,32 @@ impl Generator<'_> {
             g.finish_loop(header, false, |g| {
                 let count = g.choices.pick(&[1, 2, 2, 3]);
                 g.statements(count)
+            })
+        })
+    }
+
+    /// A loop that fetches an opcode and dispatches on it, as a bytecode interpreter does.
+    pub fn dispatch_loop(&mut self) -> String {
+        let trips = self.choices.between(OPCODES + 1, LONGEST);
+        let (code, at) = (self.name("code"), self.name("at"));
+        let first = self.choices.between(0, OPCODES - 1);
+        let opcodes: String = (first..first + trips - 1)
+            .map(|opcode| format!("{}, ", opcode % OPCODES))
+            .collect();
+        let header = Header {
+            before: format!("var {code} = [{opcodes}{OPCODES}];\nvar {at} = -1;"),
+            head: "loop".into(),
+            first: format!("{at} += 1;\nmatch {code}[{at}] {{"),
+            last: "case _ { break; }\n}".into(),
+        };
+        self.scoped(|g| {
+            g.repeat(trips);
+            g.context.block_depth += 1;
+            g.scope.push(Variable::counter(&at, 0..trips - 1));
+            g.finish_loop(header, false, |g| {
+                (0..OPCODES)
+                    .map(|opcode| format!("case {opcode} {}\n", g.block()))
+                    .collect()
             })
         })
     }

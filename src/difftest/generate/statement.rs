@@ -56,6 +56,7 @@ impl Generator<'_> {
                 self.observe(&value, WIDE)
             },
             14 if (self.has(Loops) || self.has(Iterators)) && self.can_afford(2) => self.inner_loop(),
+            10 if self.has(Match) && self.can_afford(LONGEST) => self.dispatch_loop(),
             8 if self.has(Jumps) => self.conditional_jump(),
             6 if self.has(Match) || self.has(Enums) => self.match_with(false, &mut Self::block),
             3 if self.has(Errors) => self.attempt(),

@@ -357,6 +357,19 @@ fn flat_source_of_any_length_runs() {
 }
 
 #[test]
+fn a_call_may_name_any_number_of_parameters() {
+    let parameters: String = (0..50_000).map(|n| format!("p{n}, ")).collect();
+    let keywords: String = (0..50_000).rev().map(|n| format!("p{n} = {n}, ")).collect();
+    let mut engine = Engine::new();
+    let define = format!("fn pick({parameters}**rest) {{ p7 + p49999 + rest.more }}");
+    engine.eval::<()>(&define).unwrap();
+    let call = format!("pick({keywords}more = 4)");
+    assert_eq!(engine.eval::<i64>(&call).unwrap(), 50_010);
+    let twice = engine.eval::<i64>(&format!("pick(0, {keywords})"));
+    assert!(twice.unwrap_err().to_string().contains("p0"));
+}
+
+#[test]
 fn a_hot_loop_of_twenty_thousand_statements_runs() {
     let body = "total += i;".repeat(20_000);
     let source = format!("fn run() {{ var total = 0; for i in 0..600 {{ {body} }} total }} run()");

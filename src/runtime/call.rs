@@ -11,6 +11,8 @@ use crate::tree::{Function, FunctionKind, ParamKind, Slot};
 /// An argument given by name.
 pub type Keyword = (Gc<Str>, Value);
 
+const MOST_KEYWORDS_SEARCHED: usize = 32;
+
 impl Vm {
     /// Calls a value. This is a safepoint; it roots the callee and the arguments itself.
     #[inline]
@@ -230,9 +232,19 @@ impl Vm {
             ParamKind::Positional | ParamKind::KeywordOnly => param.name,
             ParamKind::Rest | ParamKind::Options => None,
         });
+        // Searching for each of many keywords would take quadratic time.
+        let places = (keywords.len() > MOST_KEYWORDS_SEARCHED).then(|| {
+            let named = nameable.clone().zip(0..);
+            named
+                .filter_map(|(name, index)| Some((self.name(name?).to_owned(), index)))
+                .collect::<foldhash::HashMap<_, usize>>()
+        });
         for &(keyword, value) in keywords {
             let is_named = |name| self.name(name) == keyword.text();
-            let index = nameable.clone().position(|name| name.is_some_and(is_named));
+            let index = match &places {
+                Some(places) => places.get(keyword.text()).copied(),
+                None => nameable.clone().position(|name| name.is_some_and(is_named)),
+            };
             match (index.map(|index| Slot(index as u32)), options) {
                 (Some(slot), _) if slots.get(slot).is_undefined() => slots.set(slot, value),
                 (None, Some(options)) if options.find(self, keyword.into())?.is_none() => {

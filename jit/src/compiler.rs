@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::codegen::exits::ExitTable;
 use crate::codegen::target::Target;
 use crate::ir::{Function, OpSet, verify};
-use crate::{codegen, host, memory, passes};
+use crate::{Cancel, codegen, host, memory, passes};
 
 /// The most values that a function may have.
 const MAX_VALUES: usize = 1 << 21;
@@ -54,6 +54,8 @@ pub enum Error {
     MemoryRefused(String),
     /// The function has too many instructions, or needs too big a frame.
     TooLarge,
+    /// The caller asked for it: see [`Cancel`].
+    Cancelled,
     /// The function breaks a rule of the IR. Only builds with debug assertions check.
     Invalid(String),
 }
@@ -64,6 +66,7 @@ impl fmt::Display for Error {
             Self::NoBackEnd => write!(out, "there is no back end for {}", std::env::consts::ARCH),
             Self::MemoryRefused(why) => write!(out, "the system refused executable memory: {why}"),
             Self::TooLarge => out.write_str("the code is too large to compile"),
+            Self::Cancelled => out.write_str("compiling was cancelled"),
             Self::Invalid(why) => write!(out, "the IR is invalid: {why}"),
         }
     }
@@ -147,12 +150,14 @@ impl Compiler {
         options: &Options,
         handler: ExitHandler,
         token: usize,
+        cancel: Cancel,
     ) -> Result<Code, Error> {
         host::compile(Job {
             function,
             options,
             handler,
             token,
+            cancel,
         })
     }
 }
@@ -163,6 +168,7 @@ pub(crate) struct Job<'a> {
     pub options: &'a Options,
     pub handler: ExitHandler,
     pub token: usize,
+    pub cancel: Cancel<'a>,
 }
 
 impl Job<'_> {
@@ -172,6 +178,7 @@ impl Job<'_> {
             options,
             handler,
             token,
+            cancel,
         } = self;
         if f.insts.len() > MAX_VALUES {
             return Err(Error::TooLarge);
@@ -179,14 +186,14 @@ impl Job<'_> {
         if cfg!(debug_assertions) {
             verify(&f).map_err(Error::Invalid)?;
         }
-        let cfg = passes::run(&mut f, options.optimise, &|op| target.has(op));
+        let cfg = passes::run(&mut f, options.optimise, &|op| target.has(op), cancel)?;
         let mut ops = OpSet::of(&f, &cfg.order);
         ops |= f.built_ops;
         let ir = options.listing.then(|| f.to_string());
         // An `Arc`, unlike a `Box`, may be moved while the code holds a pointer into it.
         let mut exits = Arc::new(ExitTable::new(handler, token));
         let table = Arc::get_mut(&mut exits).expect("the table is not shared yet");
-        let frame_size = codegen::generate(&mut target, &mut f, &cfg, table)?;
+        let frame_size = codegen::generate(&mut target, &mut f, &cfg, table, cancel)?;
         let image = target
             .assembly()
             .finish(MAX_CODE_SIZE)

@@ -28,3 +28,19 @@ pub(crate) fn disassemble(code: &[u8]) -> Vec<(usize, String)> {
         crate::x64::disassemble::disassemble(code)
     }
 }
+
+/// The address of the instruction that a signal interrupted, or 0 if this CPU has no back end.
+///
+/// # Safety
+/// `context` must be the one that the system gave to a signal handler that is still running.
+#[cfg(all(feature = "sample", any(target_os = "linux", target_os = "macos")))]
+pub unsafe fn interrupted_address(context: *const libc::ucontext_t) -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    let read = crate::x64::context::interrupted_address;
+    #[cfg(target_arch = "aarch64")]
+    let read = crate::aarch64::context::interrupted_address;
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    let read: unsafe fn(_) -> _ = |_| 0;
+    // SAFETY: the caller's promise is the one that `read` needs.
+    unsafe { read(context) }
+}

@@ -5,6 +5,7 @@
 //! call [`Code::entry`] as a C function.
 
 mod aarch64;
+mod cancel;
 mod codegen;
 mod compiler;
 mod host;
@@ -15,7 +16,10 @@ mod passes;
 mod tests;
 mod x64;
 
+pub use cancel::Cancel;
 pub use compiler::{Code, Compiler, Error, ExitHandler, Listing, Options};
+#[cfg(all(feature = "sample", any(target_os = "linux", target_os = "macos")))]
+pub use host::interrupted_address;
 pub use ir::{
     Address, BinaryOp, Block, Builder, Call, Callee, CheckedOp, Cond, Const, FloatCond, FloatOp,
     Function, Load, OP_NAMES, Odds, OpSet, Region, Snapshot, Type, UnaryOp, Value, Width,

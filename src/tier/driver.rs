@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use hotleaf_jit::{Compiler, Error, Options};
+use hotleaf_jit::{Cancel, Compiler, Error, Options};
 
 use super::translate::{Request, translate};
 use super::unit::{Gate, Gates, MachineCode, Unit, decode_result, decode_resumption};
@@ -16,13 +16,17 @@ use crate::tree::{FunctionKind, LoopId};
 
 /// A gate's last version does not speculate, so it needs no successor.
 pub const MAX_VERSIONS: u32 = 10;
+/// How many arrivals at a gate are looked at before compiling, unless the mode is eager.
+pub const SAMPLES: u32 = 8;
 /// The native stack that one compilation may need.
 const COMPILER_STACK: usize = 512 * 1024;
+/// After a stop cuts its compile short, a gate must get this many times as hot before the next.
+/// Otherwise a timeout shorter than the compile would end every later call in the same place.
+const PATIENCE_AFTER_A_STOP: u64 = 16;
 
 struct Thresholds {
     iterations: u64,
     calls: u64,
-    /// How many arrivals at a gate are looked at before compiling.
     samples: u32,
     /// How many exits the first version may take. Each later one may take twice as many.
     exits: u64,
@@ -31,7 +35,7 @@ struct Thresholds {
 const NORMAL: Thresholds = Thresholds {
     iterations: 500,
     calls: 200,
-    samples: 8,
+    samples: SAMPLES,
     exits: 64,
 };
 
@@ -104,6 +108,11 @@ impl Driver {
                 self.units.borrow_mut().push(Rc::clone(unit));
                 *gate.unit.borrow_mut() = Some(Rc::clone(unit));
             }
+            Err(Error::Cancelled) => {
+                let heat = heat_of(routine, region);
+                (heat.offer_at).set(heat.count.get().saturating_mul(PATIENCE_AFTER_A_STOP));
+                gate.versions.set(gate.versions.get() - 1);
+            }
             Err(error) => {
                 debug_assert!(!matches!(error, Error::Invalid(_)), "{error}");
                 heat_of(routine, region).offer_at.set(u64::MAX);
@@ -135,7 +144,7 @@ impl Driver {
             dice: self.settings.failing_guards.map(|_| &self.dice),
             calling: self.settings.keeps_listings.then_some(&self.calling),
         };
-        let (function, manifest) = translate(vm, &request);
+        let (function, manifest) = translate(vm, &request).ok_or(Error::Cancelled)?;
         // Compiling costs in proportion to size, so large code must exit more before it pays.
         let size = 1 + manifest.exits.len() as u64 / 64;
         let unit = Rc::new(Unit {
@@ -158,7 +167,9 @@ impl Driver {
         options.baseline_cpu = self.settings.baseline_cpu;
         options.listing = self.settings.keeps_listings;
         let (mut compiler, token) = (self.compiler.borrow_mut(), Rc::as_ptr(&unit) as usize);
-        let code = compiler.compile(function, &options, exits::take_exit, token)?;
+        let is_stopping = || vm.signals.asks_to_stop();
+        let cancel = Cancel::when(&is_stopping);
+        let code = compiler.compile(function, &options, exits::take_exit, token, cancel)?;
         unit.code.get_or_init(|| code);
         Ok(unit)
     }

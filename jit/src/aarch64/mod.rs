@@ -17,6 +17,12 @@ mod abi;
 mod arithmetic;
 mod branches;
 mod conditions;
+#[cfg(all(
+    feature = "sample",
+    target_arch = "aarch64",
+    any(target_os = "linux", target_os = "macos")
+))]
+pub(crate) mod context;
 #[cfg(feature = "disassemble")]
 pub(crate) mod disassemble;
 mod memory;

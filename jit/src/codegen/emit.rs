@@ -9,8 +9,8 @@ use super::layout::Layout;
 use super::mir::{Kind, MachineInst, Program, Test};
 use super::moves::ParallelMove;
 use super::target::{Frame, Loc, Reg, RegSet, Target, regs_in};
-use crate::Error;
 use crate::ir::{Block, CallInfo, Cfg, CheckedOp, Cond, Function, Terminator};
+use crate::{Cancel, Error};
 
 /// The most stack that one function's slots may take.
 const MAX_FRAME: u32 = 1 << 20;
@@ -55,16 +55,27 @@ struct Emitter<'a, T> {
     origin: u32,
 }
 
+/// What the earlier stages have decided.
+pub(super) struct Plan<'a> {
+    pub layout: &'a Layout,
+    pub program: &'a Program,
+    pub allocation: &'a Allocation,
+}
+
 /// Returns the size of the frame.
 pub(super) fn emit<T: Target>(
     target: &mut T,
     f: &Function,
     cfg: &Cfg,
-    layout: &Layout,
-    program: &Program,
-    allocation: &Allocation,
+    plan: Plan,
     exits: &mut ExitTable,
+    cancel: Cancel,
 ) -> Result<usize, Error> {
+    let Plan {
+        layout,
+        program,
+        allocation,
+    } = plan;
     let machine = target.machine();
     let calls = allocation.steps.iter().filter_map(|step| match *step {
         Step::Inst { index, live, .. } if matches!(program.insts[index].kind, Kind::Call(_)) => {
@@ -121,6 +132,7 @@ pub(super) fn emit<T: Target>(
     emitter.target.assembly().bind(emitter.entry);
     let frame_size = emitter.target.prologue(frame);
     for (position, &block) in order.iter().enumerate() {
+        cancel.check()?;
         if aligned[block.index()] {
             emitter.target.assembly().align(LOOP_ALIGNMENT);
         }

@@ -10,8 +10,8 @@ pub(crate) mod mir;
 mod moves;
 pub(crate) mod target;
 
-use crate::Error;
 use crate::ir::{Cfg, Function};
+use crate::{Cancel, Error};
 use exits::ExitTable;
 use target::Target;
 
@@ -22,9 +22,18 @@ pub(crate) fn generate<T: Target>(
     f: &mut Function,
     cfg: &Cfg,
     exits: &mut ExitTable,
+    cancel: Cancel,
 ) -> Result<usize, Error> {
+    cancel.check()?;
     let layout = layout::Layout::new(f, cfg);
+    cancel.check()?;
     let program = lower::lower(target, f, cfg);
-    let allocation = alloc::allocate(f, cfg, &layout, &program, target.machine())?;
-    emit::emit(target, f, cfg, &layout, &program, &allocation, exits)
+    cancel.check()?;
+    let allocation = alloc::allocate(f, cfg, &layout, &program, target.machine(), cancel)?;
+    let plan = emit::Plan {
+        layout: &layout,
+        program: &program,
+        allocation: &allocation,
+    };
+    emit::emit(target, f, cfg, plan, exits, cancel)
 }

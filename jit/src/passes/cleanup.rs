@@ -4,14 +4,17 @@ use std::mem::take;
 
 use crate::ir::fold::{fold, operand_of};
 use crate::ir::{Block, Cfg, Function, Op, Snapshot, Terminator, UnaryOp, Value};
+use crate::{Cancel, Error};
 
 /// Each round may uncover work for another. The bound keeps the time linear.
 const MAX_ROUNDS: usize = 6;
 
 /// Applies pending replacements, simplifies, and returns the resulting control flow.
-pub(super) fn simplify(f: &mut Function, mut cfg: Cfg) -> Cfg {
+pub(super) fn simplify(f: &mut Function, mut cfg: Cfg, cancel: Cancel) -> Result<Cfg, Error> {
     for _ in 0..MAX_ROUNDS {
+        cancel.check()?;
         let reshaped = sweep(f, &cfg);
+        cancel.check()?;
         if reshaped {
             cfg = Cfg::new(f);
         }
@@ -19,12 +22,14 @@ pub(super) fn simplify(f: &mut Function, mut cfg: Cfg) -> Cfg {
             break;
         }
     }
+    cancel.check()?;
     if merge_blocks(f, &cfg) {
         cfg = Cfg::new(f);
     }
     let cfg = add_preheaders(f, cfg);
+    cancel.check()?;
     remove_dead_code(f, &cfg);
-    cfg
+    Ok(cfg)
 }
 
 /// Folds the instruction that defines `value` where it stands. Returns whether it is still needed.

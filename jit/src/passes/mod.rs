@@ -18,6 +18,7 @@ mod thread;
 mod writer;
 
 use crate::ir::{Cfg, Function, UnaryOp, verify};
+use crate::{Cancel, Error};
 use cleanup::simplify;
 use numbering::Loads;
 
@@ -25,12 +26,18 @@ use numbering::Loads;
 const IF_CONVERSION_ROUNDS: usize = 3;
 
 /// Makes `f` ready for code generation. `has` says which operations the CPU has.
-pub(crate) fn run(f: &mut Function, optimise: bool, has: &dyn Fn(UnaryOp) -> bool) -> Cfg {
+pub(crate) fn run(
+    f: &mut Function,
+    optimise: bool,
+    has: &dyn Fn(UnaryOp) -> bool,
+    cancel: Cancel,
+) -> Result<Cfg, Error> {
     let mut cfg = Cfg::new(f);
     if optimise {
-        cfg = move_code(f, cfg);
+        cfg = move_code(f, cfg, cancel)?;
+        cancel.check()?;
         cleanup::erase_proofs(f, &cfg);
-        cfg = use_facts(f, cfg);
+        cfg = use_facts(f, cfg, cancel)?;
     } else {
         cfg = cleanup::add_preheaders(f, cfg);
         cleanup::erase_proofs(f, &cfg);
@@ -39,50 +46,52 @@ pub(crate) fn run(f: &mut Function, optimise: bool, has: &dyn Fn(UnaryOp) -> boo
         cleanup::remove_dead_code(f, &cfg);
         check(f, "expansion");
     }
-    cfg
+    Ok(cfg)
 }
 
-fn move_code(f: &mut Function, cfg: Cfg) -> Cfg {
-    let mut cfg = tidy(f, cfg, "folding");
+fn move_code(f: &mut Function, cfg: Cfg, cancel: Cancel) -> Result<Cfg, Error> {
+    let mut cfg = tidy(f, cfg, "folding", cancel)?;
     if thread::skip_empty_merges(f, &cfg) {
         cfg = Cfg::new(f);
         check(f, "skipping empty merges");
     }
+    cancel.check()?;
     if thread::thread_branches(f, &cfg) {
-        cfg = tidy(f, Cfg::new(f), "jump threading");
+        cfg = tidy(f, Cfg::new(f), "jump threading", cancel)?;
     }
     if cfg.loops.len() > 1 {
-        numbering::run(f, &cfg, Loads::Forward);
-        cfg = tidy(f, cfg, "value numbering");
+        numbering::run(f, &cfg, Loads::Forward, cancel)?;
+        cfg = tidy(f, cfg, "value numbering", cancel)?;
         hoist::run(f, &cfg);
         check(f, "hoisting");
     }
-    cfg
+    Ok(cfg)
 }
 
-fn use_facts(f: &mut Function, cfg: Cfg) -> Cfg {
-    numbering::run(f, &cfg, Loads::ForwardAndCarry);
-    let mut cfg = tidy(f, cfg, "load elimination");
+fn use_facts(f: &mut Function, cfg: Cfg, cancel: Cancel) -> Result<Cfg, Error> {
+    numbering::run(f, &cfg, Loads::ForwardAndCarry, cancel)?;
+    let mut cfg = tidy(f, cfg, "load elimination", cancel)?;
     strength::test_divisibility(f, &cfg);
-    range::run(f, &cfg);
-    numbering::run(f, &cfg, Loads::Leave);
-    cfg = tidy(f, cfg, "range analysis");
+    range::run(f, &cfg, cancel)?;
+    numbering::run(f, &cfg, Loads::Leave, cancel)?;
+    cfg = tidy(f, cfg, "range analysis", cancel)?;
     if switches::run(f, &cfg) {
-        cfg = tidy(f, Cfg::new(f), "forming switches");
+        cfg = tidy(f, Cfg::new(f), "forming switches", cancel)?;
     }
     for _ in 0..IF_CONVERSION_ROUNDS {
         if !if_convert::run(f, &cfg) {
             break;
         }
-        cfg = tidy(f, Cfg::new(f), "if-conversion");
+        cfg = tidy(f, Cfg::new(f), "if-conversion", cancel)?;
     }
-    cfg
+    Ok(cfg)
 }
 
-fn tidy(f: &mut Function, cfg: Cfg, pass: &str) -> Cfg {
-    let cfg = simplify(f, cfg);
+fn tidy(f: &mut Function, cfg: Cfg, pass: &str, cancel: Cancel) -> Result<Cfg, Error> {
+    let cfg = simplify(f, cfg, cancel)?;
     check(f, pass);
-    cfg
+    cancel.check()?;
+    Ok(cfg)
 }
 
 /// In builds with debug assertions, stops at the first pass that breaks a rule.

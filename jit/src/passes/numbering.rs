@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 use super::cleanup::{refold, replace_trivial_params};
 use super::loads::Memory;
 use crate::ir::{Block, Cfg, Function, Op, Value};
+use crate::{Cancel, Error};
 
 /// What to do about memory on the same walk.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -18,11 +19,12 @@ pub(super) enum Loads {
     ForwardAndCarry,
 }
 
-pub(super) fn run(f: &mut Function, cfg: &Cfg, loads: Loads) {
+pub(super) fn run(f: &mut Function, cfg: &Cfg, loads: Loads, cancel: Cancel) -> Result<(), Error> {
     let mut table = FxHashMap::with_capacity_and_hasher(f.insts.len() / 2, Default::default());
     let mut memory =
         (loads != Loads::Leave).then(|| Memory::new(f, cfg, loads == Loads::ForwardAndCarry));
     for &block in &cfg.order {
+        cancel.check()?;
         if block != Block::ENTRY {
             replace_trivial_params(f, cfg, block);
         }
@@ -43,6 +45,7 @@ pub(super) fn run(f: &mut Function, cfg: &Cfg, loads: Loads) {
             memory.leave(f, block);
         }
     }
+    Ok(())
 }
 
 type Table = FxHashMap<(Op, [Value; 3]), Value>;

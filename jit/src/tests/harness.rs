@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use crate::compiler::Job;
-use crate::{Code, Function, Options};
+use crate::{Cancel, Code, Function, Options};
 
 /// How a call ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -72,6 +72,7 @@ impl Setup {
             options: &self.options,
             handler: record_exit,
             token: TOKEN,
+            cancel: Cancel::NEVER,
         };
         let code = if self.win64 {
             job.run(crate::x64::X64::new(

@@ -6,7 +6,7 @@ use crate::aarch64::{self, Aarch64};
 use crate::codegen::target::Target;
 use crate::compiler::Job;
 use crate::x64::{self, Convention, X64};
-use crate::{Code, Options};
+use crate::{Cancel, Code, Options};
 
 /// The code up to the last return before the exits, which hold addresses that vary.
 fn listing(
@@ -20,6 +20,7 @@ fn listing(
         options,
         handler: record_exit,
         token: 0,
+        cancel: Cancel::NEVER,
     };
     let code: Code = job.run(target).unwrap();
     // SAFETY: the code is readable, and this long.

@@ -1,14 +1,14 @@
 //! The IR that each optimisation leaves.
 
 use super::script::script;
-use crate::passes;
+use crate::{Cancel, passes};
 
 macro_rules! cases {
     ($($name:ident: $text:literal,)*) => {$(
         #[test]
         fn $name() {
             let mut function = script($text);
-            passes::run(&mut function, true, &|_| true);
+            passes::run(&mut function, true, &|_| true, Cancel::NEVER).unwrap();
             insta::assert_snapshot!(stringify!($name), function, $text);
         }
     )*};

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use super::harness::{Ending, Setup};
 use super::script::{List, script};
-use crate::{Address, Builder, Code, Compiler, Error, Load, Options, Region, Type, Width};
+use crate::{Address, Builder, Cancel, Code, Compiler, Error, Load, Options, Region, Type, Width};
 
 fn each_setup(mut test: impl FnMut(&Setup)) {
     (0..16).for_each(|number| test(&Setup::numbered(number)));
@@ -96,10 +96,29 @@ fn a_handler_may_call_the_code_again() {
             &Options::default(),
             count_down,
             &raw const cell as usize,
+            Cancel::NEVER,
         )
         .unwrap();
     cell.set(Some(&code));
     assert_eq!(entry(&code)(10), 55);
+}
+
+#[test]
+fn a_compile_ends_at_whichever_check_cancels_it() {
+    let text = "while i < a { if i % 3 == 0 { x = x + i } i = i + 1 } return x";
+    let (mut compiler, options) = (Compiler::new(), Options::default());
+    for allowed in 0.. {
+        let checks = Cell::new(0);
+        let is_over = || checks.replace(checks.get() + 1) >= allowed;
+        let handler = super::harness::record_exit;
+        match compiler.compile(script(text), &options, handler, 0, Cancel::when(&is_over)) {
+            Err(error) => assert_eq!((error, checks.get()), (Error::Cancelled, allowed + 1)),
+            Ok(code) => {
+                assert!(allowed > 20 && checks.get() == allowed);
+                return assert_eq!(entry(&code)(10), 18);
+            }
+        }
+    }
 }
 
 #[test]
@@ -281,6 +300,7 @@ fn broken_functions_are_refused() {
             &Options::default(),
             super::harness::record_exit,
             0,
+            Cancel::NEVER,
         ) {
             Err(Error::Invalid(problem)) => problem.lines().next().unwrap().to_owned(),
             other => panic!("{other:?}"),

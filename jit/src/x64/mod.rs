@@ -25,6 +25,12 @@ macro_rules! asm_with {
 mod abi;
 mod arithmetic;
 mod conditions;
+#[cfg(all(
+    feature = "sample",
+    target_arch = "x86_64",
+    any(target_os = "linux", target_os = "macos")
+))]
+pub(crate) mod context;
 #[cfg(feature = "disassemble")]
 pub(crate) mod disassemble;
 mod encoding;

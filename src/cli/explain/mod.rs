@@ -3,10 +3,7 @@
 mod html;
 mod phrases;
 #[cfg_attr(
-    not(all(
-        any(target_os = "linux", target_os = "macos"),
-        any(target_arch = "x86_64", target_arch = "aarch64")
-    )),
+    not(any(target_os = "linux", target_os = "macos")),
     path = "no_sampler.rs"
 )]
 mod sampler;

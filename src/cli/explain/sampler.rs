@@ -8,6 +8,9 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64};
 use std::time::Duration;
 
+#[cfg(feature = "jit")]
+use hotleaf_jit::interrupted_address;
+
 use crate::runtime::Vm;
 use crate::tier::explain::{Sample, Samples};
 
@@ -110,7 +113,7 @@ extern "C" fn handle(_: libc::c_int, _: *mut libc::siginfo_t, context: *mut libc
             return;
         }
         let words = [
-            running_address(&*context.cast()),
+            interrupted_address(context.cast()),
             (*probe.calling).load(SeqCst).into(),
             position.read_volatile(),
             position
@@ -123,22 +126,8 @@ extern "C" fn handle(_: libc::c_int, _: *mut libc::siginfo_t, context: *mut libc
     }
 }
 
-#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
-fn running_address(context: &libc::ucontext_t) -> u64 {
-    context.uc_mcontext.gregs[libc::REG_RIP as usize] as u64
-}
-
-#[cfg(all(target_os = "linux", target_arch = "aarch64"))]
-fn running_address(context: &libc::ucontext_t) -> u64 {
-    context.uc_mcontext.pc
-}
-
-#[cfg(target_os = "macos")]
-fn running_address(context: &libc::ucontext_t) -> u64 {
-    // SAFETY: the system gives a handler a context that points to the saved registers.
-    let registers = unsafe { &(*context.uc_mcontext).__ss };
-    #[cfg(target_arch = "x86_64")]
-    return registers.__rip;
-    #[cfg(target_arch = "aarch64")]
-    return registers.__pc;
+/// Without the JIT, no address could be in compiled code.
+#[cfg(not(feature = "jit"))]
+fn interrupted_address(_: *const libc::ucontext_t) -> u64 {
+    0
 }

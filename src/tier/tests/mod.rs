@@ -2,6 +2,7 @@
 
 mod optimisations;
 mod policy;
+mod stops;
 
 use super::Settings;
 use crate::difftest::Subject;

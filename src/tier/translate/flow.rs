@@ -36,6 +36,11 @@ impl Translator<'_> {
         let (first, edge) = (self.top().current, self.edge());
         self.top_mut().pending.insert(first, vec![edge]);
         while let Some((id, edges)) = self.next_pending() {
+            // An inlined call is short, and its caller's statement must be finished.
+            if self.activations.len() == 1 && self.vm.signals.asks_to_stop() {
+                self.is_cancelled = true;
+                return;
+            }
             let stmt = &routine.function.statements[id.index()];
             self.top_mut().current = id;
             self.ir.set_origin(stmt.pos.0 + 1);

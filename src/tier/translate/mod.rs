@@ -135,6 +135,7 @@ struct Translator<'a> {
     carried: &'a mut Carried,
     pass: u32,
     must_restart: bool,
+    is_cancelled: bool,
     /// The kinds written so far to slots that are not tracked.
     untracked: HashMap<Slot, Kinds>,
     inlined_statements: usize,
@@ -146,7 +147,8 @@ struct Translator<'a> {
     unrolling_budget: usize,
 }
 
-pub fn translate(vm: &mut Vm, request: &Request) -> (Function, Manifest) {
+/// Returns `None` if a timeout or an interrupt comes first.
+pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)> {
     let mut carried = Carried::default();
     let mut pass = 0;
     loop {
@@ -166,6 +168,7 @@ pub fn translate(vm: &mut Vm, request: &Request) -> (Function, Manifest) {
             carried: &mut carried,
             pass,
             must_restart: false,
+            is_cancelled: false,
             untracked: HashMap::default(),
             inlined_statements: 0,
             allocations: 0,
@@ -174,8 +177,11 @@ pub fn translate(vm: &mut Vm, request: &Request) -> (Function, Manifest) {
             unrolling_budget: unroll::BUDGET,
         };
         translator.unit();
+        if translator.is_cancelled {
+            return None;
+        }
         if !translator.must_restart {
-            return (translator.ir.finish(), translator.manifest);
+            return Some((translator.ir.finish(), translator.manifest));
         }
     }
 }

@@ -18,8 +18,8 @@ use super::layout::{Heat, Layout};
 use super::mir::{Kind, MachineInst, Program};
 use super::moves::ParallelMove;
 use super::target::{Loc, Machine, Reg, RegSet, class_of, regs_in};
-use crate::Error;
 use crate::ir::{BinaryOp, Block, Cfg, CheckedOp, FloatOp, Function, Value};
+use crate::{Cancel, Error};
 use forecast::Forecast;
 use liveness::{Liveness, ValueSet};
 
@@ -94,6 +94,7 @@ pub(super) fn allocate(
     layout: &Layout,
     program: &Program,
     machine: &Machine,
+    cancel: Cancel,
 ) -> Result<Allocation, Error> {
     let (values, blocks) = (f.insts.len(), f.blocks.len());
     let mut starts = vec![0; blocks];
@@ -102,6 +103,7 @@ pub(super) fn allocate(
         position + program.range(block).len() as u32
     });
     let liveness = &Liveness::new(f, cfg, layout, program, &starts)?;
+    cancel.check()?;
     let out = Allocation {
         steps: Vec::with_capacity(2 * program.insts.len()),
         bodies: vec![0..0; blocks],
@@ -136,9 +138,11 @@ pub(super) fn allocate(
         moves: ParallelMove::default(),
     };
     for &block in &layout.order {
+        cancel.check()?;
         allocator.allocate_block(block);
     }
     for &block in &layout.order {
+        cancel.check()?;
         allocator.connect(block);
     }
     allocator.pack_slots();

@@ -15,6 +15,7 @@ use crate::ir::fold::with_constant;
 use crate::ir::{
     BinaryOp, Block, Cfg, CheckedOp, Cond, DivKind, Function, Op, Terminator, Type, UnaryOp, Value,
 };
+use crate::{Cancel, Error};
 use facts::{Fact, Facts};
 
 /// After this many walks, nothing is assumed.
@@ -37,7 +38,7 @@ struct Analysis<'a> {
     params: Vec<Param>,
 }
 
-pub(super) fn run(f: &mut Function, cfg: &Cfg) {
+pub(super) fn run(f: &mut Function, cfg: &Cfg, cancel: Cancel) -> Result<(), Error> {
     let param = Param {
         entering: Interval::EMPTY,
         returning: Interval::EMPTY,
@@ -54,11 +55,15 @@ pub(super) fn run(f: &mut Function, cfg: &Cfg) {
         f,
         cfg,
     };
-    let is_sound = carried.is_empty()
-        || (0..MAX_WALKS).any(|_| {
-            analysis.walk(false);
-            analysis.revise(&carried)
-        });
+    let mut is_sound = carried.is_empty();
+    for _ in 0..MAX_WALKS {
+        if is_sound {
+            break;
+        }
+        cancel.check()?;
+        analysis.walk(false);
+        is_sound = analysis.revise(&carried);
+    }
     for value in carried {
         let param = &mut analysis.params[value.index()];
         param.assumed = if is_sound {
@@ -67,7 +72,9 @@ pub(super) fn run(f: &mut Function, cfg: &Cfg) {
             Interval::ALL
         };
     }
+    cancel.check()?;
     analysis.walk(true);
+    Ok(())
 }
 
 fn full_range(ty: Type) -> Interval {

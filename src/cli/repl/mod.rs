@@ -36,7 +36,6 @@ impl Args {
     pub fn run(self) -> Result {
         // The line editor looks into the engine to complete names.
         let session = RefCell::new(Session::new(&self.options)?);
-        interrupt::forward_to(&session.borrow().machine.vm.signals);
         let ended = converse(&session, &self.options);
         let reported = stats::report(&session.borrow().machine, &self.options);
         ended.and(reported)
@@ -45,6 +44,8 @@ impl Args {
 
 fn converse(session: &RefCell<Session>, options: &RunOptions) -> Result {
     let mut source = Source::open(session, options)?;
+    // Only now, since the line editor installs a handler of its own.
+    interrupt::forward_to(&session.borrow().machine.vm.signals);
     let mut count = 0_u64;
     while let Some(code) = source.next_input()? {
         count += 1;

@@ -53,6 +53,7 @@ pub mod difftest;
 mod engine;
 mod interp;
 mod library;
+mod native_stack;
 mod runtime;
 mod syntax;
 mod tier;

@@ -15,6 +15,7 @@ use super::{
     HostType, InterruptHandle, IntoScript, Result, TypeBuilder,
 };
 use crate::library::cannot;
+use crate::native_stack::{self, DropWithRoom};
 use crate::runtime::{self, ForeignType, Signals, Value as Raw};
 use crate::tier::Stats;
 use crate::tree::{GlobalId, Home, Input, ModuleId};
@@ -36,7 +37,7 @@ const UNNAMED: &str = "<eval>";
 /// # Ok::<(), hotleaf::Error>(())
 /// ```
 pub struct Engine {
-    pub(super) machine: Machine,
+    pub(super) machine: DropWithRoom<Machine>,
     shared: Rc<Shared>,
     modules: Modules,
     /// How many globals there were when the last [`Script`] was compiled, which may name them all.
@@ -271,14 +272,14 @@ impl Engine {
     /// # Ok::<(), hotleaf::Error>(())
     /// ```
     pub fn stats(&self) -> Stats {
-        self.machine.stats()
+        native_stack::enter(|| self.machine.stats())
     }
 }
 
 impl Engine {
     pub(super) fn of(machine: Machine, modules: Modules) -> Engine {
         Engine {
-            machine,
+            machine: DropWithRoom::new(machine),
             shared: Rc::new(Shared::new()),
             modules,
             globals_of_scripts: 0,
@@ -300,8 +301,10 @@ impl Engine {
             shares_globals: true,
         };
         let vm = &mut self.machine.vm;
-        (vm.compile(&input, self.modules.for_script(path)))
-            .map_err(|errors| Error::of_diagnostics(vm.sources(), &errors))
+        native_stack::enter(|| {
+            (vm.compile(&input, self.modules.for_script(path)))
+                .map_err(|errors| Error::of_diagnostics(vm.sources(), &errors))
+        })
     }
 
     fn keep(&mut self, module: ModuleId) -> Script {
@@ -352,6 +355,14 @@ impl Engine {
     /// Runs `body` under the limits, and sends on its output.
     #[inline]
     fn execute<T>(&mut self, body: impl FnOnce(&mut Context) -> runtime::Result<T>) -> Result<T> {
+        native_stack::enter(|| self.execute_here(body))
+    }
+
+    #[inline]
+    fn execute_here<T>(
+        &mut self,
+        body: impl FnOnce(&mut Context) -> runtime::Result<T>,
+    ) -> Result<T> {
         let shared = &*self.shared;
         let result = self.machine.run(|vm| {
             // Values from the host pile up even if no script reaches a safepoint.

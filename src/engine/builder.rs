@@ -139,7 +139,9 @@ impl Builder {
         if let Some(sink) = self.error_output {
             host = host.with_stderr(sink);
         }
-        Engine::of(Machine::new(self.settings, Box::new(host)), self.modules)
+        crate::native_stack::enter(|| {
+            Engine::of(Machine::new(self.settings, Box::new(host)), self.modules)
+        })
     }
 }
 

@@ -133,11 +133,18 @@ impl<'a> Context<'a> {
 
     #[inline]
     fn attempt<T>(&mut self, body: impl FnOnce(&mut Self) -> runtime::Result<T>) -> Result<T> {
-        let result = match self.vm.is_stopping() {
-            true => Err(Raised::in_flight()),
-            false => body(self),
-        };
-        result.map_err(|raised| self.error_for(raised))
+        // A host function may have moved to a stack of its own. Asking for less than a script call
+        // leaves recursion through host functions to segments that count as memory.
+        crate::native_stack::ensure(64 * 1024, || {
+            let limit = self.vm.stack.find_native_limit();
+            let result = match self.vm.is_stopping() {
+                true => Err(Raised::in_flight()),
+                false => body(self),
+            };
+            let result = result.map_err(|raised| self.error_for(raised));
+            self.vm.stack.restore_native_limit(limit);
+            result
+        })
     }
 
     /// Describes the failure in flight. A stop stays in flight, so that nothing can swallow it.

@@ -108,7 +108,7 @@ fn hash_rare_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, B
 }
 
 fn with_stack<T>(recurse: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(32 * 1024, 1 << 20, recurse)
+    crate::native_stack::ensure(32 * 1024, recurse)
 }
 
 /// The index takes its bucket from the low bits of a hash, and its filter from the high ones.

@@ -8,6 +8,7 @@
 use std::mem::{MaybeUninit, offset_of};
 
 use super::{Entry, ErrorKind, Raised, Result, Routine, Signals, Stop, Tracer, Value, Vm};
+use crate::native_stack::{self, stack_pointer};
 use crate::syntax::Pos;
 use crate::tree::Slot;
 
@@ -16,7 +17,7 @@ const SEGMENT_SLOTS: usize = 256 * 1024;
 const GRANT_SLOTS: usize = 512;
 /// The native stack that may be used between two checks.
 const RED_ZONE: usize = 128 * 1024;
-const NATIVE_SEGMENT: usize = 4 << 20;
+const NATIVE_SEGMENT: usize = native_stack::SEGMENT;
 /// The position recorded for a call that the embedding program makes.
 pub(super) const HOST_POSITION: u64 = u64::MAX;
 
@@ -167,10 +168,13 @@ impl Stack {
         self.find_native_limit();
     }
 
-    fn find_native_limit(&mut self) {
-        // Where the platform cannot tell, assume little, so that the first calls switch stacks.
-        let remaining = stacker::remaining_stack().unwrap_or(0);
-        self.native_limit = stack_pointer().saturating_sub(remaining) + RED_ZONE;
+    /// Adopts the native stack that the caller is on, and returns the limit of the last one.
+    pub fn find_native_limit(&mut self) -> usize {
+        std::mem::replace(&mut self.native_limit, native_stack::limit() + RED_ZONE)
+    }
+
+    pub fn restore_native_limit(&mut self, limit: usize) {
+        self.native_limit = limit;
     }
 
     #[inline(always)]
@@ -225,12 +229,6 @@ impl Stack {
         self.segments[1..].iter().map(slots).sum::<usize>() * size_of::<Value>()
             + self.native_segments.saturating_sub(1) * NATIVE_SEGMENT
     }
-}
-
-#[inline(always)]
-fn stack_pointer() -> usize {
-    let marker = MaybeUninit::<u8>::uninit();
-    marker.as_ptr() as usize
 }
 
 impl Vm {
@@ -374,13 +372,13 @@ impl Vm {
         }
         let limit = self.stack.native_limit;
         self.stack.native_segments += 1;
-        let result = stacker::grow(NATIVE_SEGMENT, || {
+        let result = native_stack::on_new_segment(|| {
             self.stack.find_native_limit();
             body(self)
         });
         self.stack.native_segments -= 1;
         self.stack.native_limit = limit;
-        result
+        result.unwrap_or_else(|| Err(self.out_of_memory()))
     }
 
     /// Recurses in Rust, into nested data or from one built-in to another, as deep as the call

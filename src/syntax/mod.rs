@@ -30,5 +30,5 @@ fn too_deep(span: Span) -> Diagnostic {
 
 /// Runs one step of a recursion over nested source, on a new stack segment if this one is low.
 pub fn with_stack<T>(step: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(64 * 1024, 1024 * 1024, step)
+    crate::native_stack::ensure(64 * 1024, step)
 }

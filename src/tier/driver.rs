@@ -98,7 +98,7 @@ impl Driver {
         let started = Instant::now();
         let compile = || self.compile(vm, routine, gate, frame);
         self.calling.store(explain::COMPILING, Relaxed);
-        let unit = stacker::maybe_grow(COMPILER_STACK, 2 * COMPILER_STACK, compile);
+        let unit = crate::native_stack::ensure(COMPILER_STACK, compile);
         self.calling.store(0, Relaxed);
         self.compile_time
             .set(self.compile_time.get() + started.elapsed());

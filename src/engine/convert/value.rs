@@ -93,7 +93,7 @@ impl Value {
 }
 
 fn with_stack<T>(recurse: impl FnOnce() -> T) -> T {
-    stacker::maybe_grow(64 * 1024, 1 << 20, recurse)
+    crate::native_stack::ensure(64 * 1024, recurse)
 }
 
 impl Pull for Value {

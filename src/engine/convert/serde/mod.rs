@@ -46,7 +46,7 @@ impl<T: DeserializeOwned> Pull for Serde<T> {
     fn pull(context: &mut Context, value: Raw) -> Result<Self> {
         let copy = Value::copy(context, value, copy_record)?;
         // Derived code recurses once a level of the copy, with large frames.
-        let read = stacker::maybe_grow(1 << 20, 4 << 20, || T::deserialize(read::Reader(copy)));
+        let read = crate::native_stack::ensure(1 << 20, || T::deserialize(read::Reader(copy)));
         read.map(Serde).map_err(|misfit| misfit.raise(context))
     }
 }

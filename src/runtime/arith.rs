@@ -164,7 +164,7 @@ fn int_failure(vm: &mut Vm, op: BinaryOp, a: i64, b: i64) -> Raised {
         }
         _ => vm.error_with_help(
             ErrorKind::Overflow,
-            &format!("{a} {} {b} does not fit in an int", spelling(op)),
+            &format!("{a} {} {b} does not fit in an int", op.spelling()),
             "ints have 64 bits: use floats, or a method such as `wrapping_mul`",
         ),
     }
@@ -189,35 +189,6 @@ pub fn method_of(op: BinaryOp) -> Option<Operator> {
         BinaryOp::Ge => Operator::Ge,
         _ => return None,
     })
-}
-
-pub fn spelling(op: BinaryOp) -> &'static str {
-    use BinaryOp::*;
-    match op {
-        Add => "+",
-        Sub => "-",
-        Mul => "*",
-        Div => "/",
-        Rem => "%",
-        Pow => "**",
-        BitAnd => "&",
-        BitOr => "|",
-        BitXor => "^",
-        Shl => "<<",
-        Shr => ">>",
-        ShrUnsigned => ">>>",
-        Eq => "==",
-        Ne => "!=",
-        Lt => "<",
-        Le => "<=",
-        Gt => ">",
-        Ge => ">=",
-        Xor => "xor",
-        In => "in",
-        Is | HasType => "is",
-        Range => "..",
-        RangeInclusive => "..=",
-    }
 }
 
 #[cold]
@@ -256,7 +227,7 @@ pub fn wrong_operands(vm: &mut Vm, op: BinaryOp, left: Value, right: Value) -> R
         _ => String::new(),
     };
     let (left, right) = (vm.describe(left), vm.describe(right));
-    let message = format!("cannot apply `{}` to {left} and {right}", spelling(op));
+    let message = format!("cannot apply `{}` to {left} and {right}", op.spelling());
     vm.raise_new(
         ErrorKind::Type,
         &message,

@@ -7,6 +7,7 @@
 use std::collections::HashSet;
 use std::ops::{Index, Range};
 
+pub use super::operator::{BinaryOp, UnaryOp};
 use super::{Pos, Span};
 
 /// An identifier or the text of a string, interned per file.
@@ -94,43 +95,6 @@ pub enum ExprKind {
     Runs(Vec<ExprId>),
     /// The value of the run before.
     Carried,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum UnaryOp {
-    Neg,
-    Plus,
-    Not,
-    BitNot,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BinaryOp {
-    Add,
-    Sub,
-    Mul,
-    Div,
-    Rem,
-    Pow,
-    BitAnd,
-    BitOr,
-    BitXor,
-    Shl,
-    Shr,
-    ShrUnsigned,
-    Eq,
-    Ne,
-    Lt,
-    Le,
-    Gt,
-    Ge,
-    Xor,
-    In,
-    NotIn,
-    Is,
-    IsNot,
-    Range,
-    RangeInclusive,
 }
 
 #[derive(Debug)]

@@ -4,6 +4,7 @@ pub mod ast;
 mod decode;
 mod hints;
 mod lexer;
+mod operator;
 mod parser;
 mod source;
 mod suggest;
@@ -11,6 +12,7 @@ mod token;
 
 pub use decode::{DecodeError, decode};
 pub use hints::foreign_word;
+pub use operator::{BinaryOp, UnaryOp};
 pub use parser::{is_incomplete, parse};
 pub use source::{Diagnostic, Location, Pos, SourceMap, Span};
 pub use suggest::closest;

@@ -6,7 +6,7 @@
 //! or a slot that the hoisted code does not write.
 
 use super::{ClassId, EnumId, FunctionId, GlobalId, LibraryItem, ModuleId, Profile, Slot, Symbol};
-use crate::syntax::Pos;
+use crate::syntax::{BinaryOp, Pos, UnaryOp};
 
 /// A node. Lowering keeps trees at most [`Expr::MAX_DEPTH`] deep, so they can be walked by plain
 /// recursion.
@@ -95,50 +95,6 @@ pub enum Test {
     Sequence,
     /// A function written in the script.
     Closure,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum UnaryOp {
-    Neg,
-    Plus,
-    Not,
-    BitNot,
-    /// The left side of `x | f()`: itself, or the TypeError that suggests `|>`.
-    BitOrOperand,
-    /// The operand of `*xs`, copied into a new list.
-    Spread,
-    /// The operand of `**d`, copied into a new dict.
-    SpreadKeywords,
-}
-
-/// `not in` and `is not` are `Not` around `In` and `Is`. Literal and const patterns use `Is`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum BinaryOp {
-    Add,
-    Sub,
-    Mul,
-    Div,
-    Rem,
-    Pow,
-    BitAnd,
-    BitOr,
-    BitXor,
-    Shl,
-    Shr,
-    ShrUnsigned,
-    Eq,
-    Ne,
-    Lt,
-    Le,
-    Gt,
-    Ge,
-    Xor,
-    In,
-    Is,
-    /// The test of `name: Type`: as `Is`, but a TypeError unless the right side is a type.
-    HasType,
-    Range,
-    RangeInclusive,
 }
 
 impl Expr {

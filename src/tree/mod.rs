@@ -21,7 +21,8 @@ mod tests;
 mod verify;
 
 pub use crate::check::{Library, LibraryItem, ModuleId};
-pub use expr::{BinaryOp, Constant, Expr, ExprKind, Test, UnaryOp};
+pub use crate::syntax::{BinaryOp, UnaryOp};
+pub use expr::{Constant, Expr, ExprKind, Test};
 pub use lower::{Compiler, Input, Loader};
 pub use profile::Profile;
 pub use stmt::{Arg, Call, Callee, Pair, Stmt, StmtKind};

@@ -28,6 +28,8 @@ pub(super) enum Level {
 #[derive(Clone, Copy)]
 enum Infix {
     Binary(BinaryOp),
+    /// `not in` or `is not`.
+    Negated(BinaryOp),
     And,
     Or,
     Pipe,
@@ -42,7 +44,9 @@ impl Infix {
             Self::Pipe => Level::Pipe,
             Self::Binary(Xor) => Level::Xor,
             Self::Binary(Eq | Ne) => Level::Equality,
-            Self::Binary(Lt | Le | Gt | Ge | In | NotIn | Is | IsNot) => Level::Comparison,
+            Self::Binary(Lt | Le | Gt | Ge | In | Is | HasType) | Self::Negated(_) => {
+                Level::Comparison
+            }
             Self::Binary(Range | RangeInclusive) => Level::Range,
             Self::Binary(BitOr) => Level::BitOr,
             Self::Binary(BitXor) => Level::BitXor,
@@ -117,9 +121,9 @@ impl Parser<'_> {
             (Word(And), _) => (Infix::And, 1),
             (Word(Or) | TokenKind::BarBar, _) => (Infix::Or, 1),
             (Word(Xor), _) => (Infix::Binary(BinaryOp::Xor), 1),
-            (Word(Not), Word(In)) => (Infix::Binary(BinaryOp::NotIn), 2),
+            (Word(Not), Word(In)) => (Infix::Negated(BinaryOp::In), 2),
             (Word(In), _) => (Infix::Binary(BinaryOp::In), 1),
-            (Word(Is), Word(Not)) => (Infix::Binary(BinaryOp::IsNot), 2),
+            (Word(Is), Word(Not)) => (Infix::Negated(BinaryOp::Is), 2),
             (Word(Is), _) => (Infix::Binary(BinaryOp::Is), 1),
             _ => return None,
         })
@@ -164,6 +168,10 @@ impl Parser<'_> {
             };
             let kind = match infix {
                 Infix::Binary(op) => ExprKind::Binary(op, left, right),
+                Infix::Negated(op) => {
+                    let test = self.add(ExprKind::Binary(op, left, right), first.span, span.start);
+                    ExprKind::Unary(UnaryOp::Not, test)
+                }
                 Infix::And => ExprKind::And(left, right),
                 Infix::Or => ExprKind::Or(left, right),
                 Infix::Pipe => {

@@ -1,6 +1,6 @@
 //! Plain words for kinds, shapes, expressions and statements.
 
-use crate::runtime::{Storage, Tag, Value, VariantId, Vm, arith};
+use crate::runtime::{Storage, Tag, Value, VariantId, Vm};
 use crate::syntax::Pos;
 use crate::tier::unit::Kinds;
 use crate::tree::{
@@ -221,7 +221,7 @@ impl Speller<'_> {
             }
             ExprKind::Binary(BinaryOp::HasType, ..) => return None,
             &ExprKind::Binary(op, ref left, ref right) => {
-                format!("{} {} {}", part(left), arith::spelling(op), part(right))
+                format!("{} {} {}", part(left), op.spelling(), part(right))
             }
             ExprKind::Checked(value, _) => self.spell(value, depth + 1)?,
             _ => self.place(expr)?,

@@ -26,20 +26,6 @@ pub(super) fn test(test: Test, operand: Expr) -> Expr {
     Expr::new(ExprKind::Test(test, Box::new(operand)), pos)
 }
 
-/// The node for a written operator.
-pub(super) fn operation(op: ast::BinaryOp, left: Expr, right: Expr, pos: Pos) -> Expr {
-    macro_rules! same_names {
-        ($($name:ident)*) => {
-            match op {
-                $(ast::BinaryOp::$name => binary(BinaryOp::$name, left, right, pos),)*
-                ast::BinaryOp::NotIn => unary(UnaryOp::Not, binary(BinaryOp::In, left, right, pos), pos),
-                ast::BinaryOp::IsNot => unary(UnaryOp::Not, binary(BinaryOp::Is, left, right, pos), pos),
-            }
-        };
-    }
-    same_names!(Add Sub Mul Div Rem Pow BitAnd BitOr BitXor Shl Shr ShrUnsigned Eq Ne Lt Le Gt Ge Xor In Is Range RangeInclusive)
-}
-
 impl Lowerer<'_> {
     pub(super) fn literal(&mut self, literal: Literal) -> Constant {
         match literal {
@@ -69,10 +55,7 @@ impl Lowerer<'_> {
         }
         let levels = match expr.kind {
             ast::ExprKind::Carried => return local(self.carried, expr.pos),
-            ast::ExprKind::Binary(
-                ast::BinaryOp::NotIn | ast::BinaryOp::IsNot | ast::BinaryOp::BitOr,
-                ..,
-            ) => 2,
+            ast::ExprKind::Binary(BinaryOp::BitOr, ..) => 2,
             _ => 1,
         };
         if self.height + levels > MAX_HEIGHT {
@@ -140,15 +123,7 @@ impl Lowerer<'_> {
                 }
                 ExprKind::Interpolate(self.code.take(parts.len()))
             }
-            Written::Unary(op, operand) => {
-                let op = match op {
-                    ast::UnaryOp::Neg => UnaryOp::Neg,
-                    ast::UnaryOp::Plus => UnaryOp::Plus,
-                    ast::UnaryOp::Not => UnaryOp::Not,
-                    ast::UnaryOp::BitNot => UnaryOp::BitNot,
-                };
-                return unary(op, self.value(*operand), *pos);
-            }
+            Written::Unary(op, operand) => return unary(*op, self.value(*operand), *pos),
             Written::Binary(op, left, right) => return self.binary_value(*op, *left, *right, *pos),
             Written::Index(target, at) => {
                 let (target, at) = self.both(*target, *at);
@@ -194,12 +169,12 @@ impl Lowerer<'_> {
         Expr::new(kind, *pos)
     }
 
-    fn binary_value(&mut self, op: ast::BinaryOp, left: ExprId, right: ExprId, pos: Pos) -> Expr {
+    fn binary_value(&mut self, op: BinaryOp, left: ExprId, right: ExprId, pos: Pos) -> Expr {
         let looks_like_pipe =
-            op == ast::BinaryOp::BitOr && matches!(self.ast[right].kind, ast::ExprKind::Call(_));
+            op == BinaryOp::BitOr && matches!(self.ast[right].kind, ast::ExprKind::Call(_));
         if !looks_like_pipe {
             let (left, right) = self.both(left, right);
-            return operation(op, left, right, pos);
+            return binary(op, left, right, pos);
         }
         let mut left = self.value(left);
         if !matches!(left.kind, ExprKind::Constant(Constant::Int(_))) {
@@ -207,6 +182,6 @@ impl Lowerer<'_> {
         }
         self.code.push(left, Wait::Evaluate);
         let right = self.value(right);
-        operation(op, self.code.pop().expr, right, pos)
+        binary(op, self.code.pop().expr, right, pos)
     }
 }

@@ -5,7 +5,7 @@ use super::expr::test;
 use super::{Dest, Lowerer};
 use crate::syntax::ast::{self, Arm, Condition, ExprId, Literal, PatternId, PatternKind};
 use crate::syntax::{Pos, with_stack};
-use crate::tree::{Constant, Expr, ExprKind, StmtKind, Test, UnaryOp};
+use crate::tree::{BinaryOp, Constant, Expr, ExprKind, StmtKind, Test, UnaryOp};
 
 /// A `match` gets a table for at least this many ints, at least one in `SPARSEST` of its range.
 const FEWEST_CASES: usize = 3;
@@ -126,14 +126,14 @@ impl Lowerer<'_> {
     }
 
     fn gives_bool(&self, id: ExprId) -> bool {
-        use ast::BinaryOp::{Eq, Ge, Gt, Is, IsNot, Le, Lt, Ne, NotIn, Xor};
+        use BinaryOp::{Eq, Ge, Gt, Is, Le, Lt, Ne, Xor};
         use ast::ExprKind::{And, Binary, Or, Unary};
         matches!(
             self.ast[id].kind,
             And(..)
                 | Or(..)
-                | Unary(ast::UnaryOp::Not, _)
-                | Binary(Eq | Ne | Lt | Le | Gt | Ge | Is | IsNot | NotIn | Xor, ..)
+                | Unary(UnaryOp::Not, _)
+                | Binary(Eq | Ne | Lt | Le | Gt | Ge | Is | Xor, ..)
         )
     }
 
@@ -141,9 +141,7 @@ impl Lowerer<'_> {
     fn branch(&mut self, id: ExprId, yes: Label, no: Label, pos: Pos) {
         let expr = &self.ast[id];
         with_stack(|| match expr.kind {
-            ast::ExprKind::Unary(ast::UnaryOp::Not, operand) => {
-                self.branch(operand, no, yes, expr.pos)
-            }
+            ast::ExprKind::Unary(UnaryOp::Not, operand) => self.branch(operand, no, yes, expr.pos),
             ast::ExprKind::And(left, right) | ast::ExprKind::Or(left, right) => {
                 let middle = self.code.label();
                 match expr.kind {

@@ -54,7 +54,7 @@ impl Lowerer<'_> {
     }
 
     fn begin_walk(&mut self, pattern: PatternId, iterable: ExprId) -> Walk {
-        use ast::BinaryOp::{Range, RangeInclusive};
+        use BinaryOp::{Range, RangeInclusive};
         let (state, expr) = (self.code.walk_state(), &self.ast[iterable]);
         let pos = expr.pos;
         match &expr.kind {

@@ -3,12 +3,12 @@
 use std::collections::HashSet;
 
 use super::builder::{Atom, Wait};
-use super::expr::{index, operation};
+use super::expr::{binary, index};
 use super::{Dest, Lowerer};
 use crate::check::{Origin, Reference, Target};
 use crate::syntax::Pos;
 use crate::syntax::ast::{self, Block, ExprId, PatternId, PatternKind, Stmt};
-use crate::tree::{Expr, ExprKind, StmtKind};
+use crate::tree::{BinaryOp, Expr, ExprKind, StmtKind};
 
 impl<'a> Lowerer<'a> {
     /// Lowers a block up to its last expression.
@@ -220,12 +220,12 @@ impl<'a> Lowerer<'a> {
     }
 
     /// `target op= operand`.
-    fn update(&mut self, target: ExprId, op: ast::BinaryOp, operand: ExprId, operator: Pos) {
+    fn update(&mut self, target: ExprId, op: BinaryOp, operand: ExprId, operator: Pos) {
         let pos = self.ast[target].pos;
         let combine = |lowerer: &mut Self, old: Expr| {
             lowerer.code.push(old, Wait::Evaluate);
             let operand = lowerer.value(operand);
-            operation(op, lowerer.code.pop().expr, operand, operator)
+            binary(op, lowerer.code.pop().expr, operand, operator)
         };
         match self.ast[target].kind {
             ast::ExprKind::Index(owner, at) => {

@@ -1,4 +1,4 @@
-//! The JIT's statistics, as the table of `--stats` and the document of `--stats-json`.
+//! The statistics of the JIT and the collector, as the table of `--stats` and the document of `--stats-json`.
 
 use serde_json::{Value as Json, json};
 
@@ -50,6 +50,10 @@ fn document(stats: &Stats) -> Json {
         "compiles": stats.compiles,
         "code_bytes": stats.code_bytes,
         "compile_seconds": stats.compile_time.as_secs_f64(),
+        "collections": stats.collections,
+        "major_collections": stats.major_collections,
+        "collection_seconds": stats.collection_time.as_secs_f64(),
+        "longest_pause_seconds": stats.longest_pause.as_secs_f64(),
         "unavailable": stats.unavailable,
     })
 }
@@ -77,7 +81,16 @@ fn table(stats: &Stats) -> String {
     if let Some(reason) = &stats.unavailable {
         text += &format!("hot code stayed interpreted: {reason}\n");
     }
-    let milliseconds = stats.compile_time.as_secs_f64() * 1e3;
+    let [milliseconds, collecting, pause] = [
+        stats.compile_time,
+        stats.collection_time,
+        stats.longest_pause,
+    ]
+    .map(|time| time.as_secs_f64() * 1e3);
+    let (all, major) = (stats.collections, stats.major_collections);
+    text += &format!(
+        "collections: {all} ({major} major), collection time: {collecting:.2} ms, longest pause: {pause:.2} ms\n"
+    );
     let (compiles, bytes) = (stats.compiles, stats.code_bytes);
     text + &format!(
         "compiles: {compiles}, machine code: {bytes} bytes, compile time: {milliseconds:.2} ms"

@@ -261,7 +261,7 @@ impl Engine {
         InterruptHandle(self.machine.vm.signals.clone())
     }
 
-    /// What the JIT has done so far.
+    /// What the JIT and the collector have done so far.
     ///
     /// ```
     /// let mut engine = hotleaf::Engine::new();
@@ -375,7 +375,7 @@ impl Engine {
         let vm = &mut self.machine.vm;
         let value = result.map_err(|fault| {
             if let Cause::Stop(runtime::Stop::Memory | runtime::Stop::Allocation) = fault.cause {
-                vm.signals.raise(Signals::COLLECT);
+                vm.heap.ask_for_full_collection();
             }
             known_stop.unwrap_or_else(|| Error::of_fault(vm, &fault))
         })?;

@@ -53,7 +53,7 @@ impl Machine {
     pub fn new(settings: Settings, host: Box<dyn Host>) -> Machine {
         let mut vm = Vm::new(&library::CATALOG, interp::interpret, host, settings.limits);
         if settings.stress_collector {
-            vm.stress_collector();
+            vm.heap.stress(isize::MAX);
         }
         Machine {
             jit: Jit::install(&mut vm, settings.jit),

@@ -13,8 +13,10 @@ use crate::tree::{Arg, Call, Callee, ExprKind, Slot, Stmt, Symbol};
 /// Where receivers of one shape keep a method.
 #[derive(Clone, Copy)]
 enum Place {
-    /// The same built-in or host function for all of them.
+    /// The same built-in for all of them.
     Shared(Value),
+    /// Among the methods of their native or host type, where the host may replace it.
+    OfType(usize),
     Member(usize),
     /// Not a method: it has to be looked up each time.
     Elsewhere,
@@ -49,6 +51,7 @@ impl MethodCache {
         };
         match (place, receiver.view()) {
             (Place::Shared(method), _) => Some(method),
+            (Place::OfType(index), _) => Some(vm.foreign_type(receiver)?.methods[index].1),
             (Place::Member(index), View::Instance(it)) => Some(it.class.members()[index].get()),
             _ => None,
         }
@@ -61,12 +64,17 @@ impl MethodCache {
             return place;
         }
         self.stmt.profile.note_shape(shape);
-        let place = match receiver.as_instance() {
-            Some(instance) => match instance.class.layout().find(self.name) {
+        let place = match (receiver.as_instance(), vm.foreign_type(receiver)) {
+            (_, Some(kind)) => match kind.method_index(vm.name(self.name)) {
+                Some(index) => Place::OfType(index),
+                // The host may yet add it.
+                None => return Place::Elsewhere,
+            },
+            (Some(instance), _) => match instance.class.layout().find(self.name) {
                 Some(MemberKind::Method(index, _)) => Place::Member(index),
                 _ => Place::Elsewhere,
             },
-            None => {
+            _ => {
                 member::find_method(vm, receiver, self.name).map_or(Place::Elsewhere, Place::Shared)
             }
         };
@@ -153,11 +161,11 @@ impl Linker<'_> {
         match call.callee {
             Callee::Value(ref callee) => {
                 let native = match callee.kind {
-                    ExprKind::Constant(constant) => Some(self.vm.constant(constant).view()),
+                    ExprKind::Constant(constant) => self.vm.constant(constant).as_native(),
                     _ => None,
                 };
                 match native {
-                    Some(View::Native(native)) if call.is_positional() => {
+                    Some(native) if call.is_positional() => {
                         let args: Box<[_]> =
                             call.args.iter().map(|it| self.operand(it.expr())).collect();
                         self.call_with(stmt, call, move |vm, frame, out| {

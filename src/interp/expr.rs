@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::Linker;
 use super::node::{Eval, Leaf, Operand, Tree, holding, specialise};
 use super::operators::binary;
-use crate::runtime::{Frame, Result, Tag, Value, View, Vm, access, arith, member, text};
+use crate::runtime::{Frame, HasStore, Result, Tag, Value, View, Vm, access, arith, member, text};
 use crate::tree::{Expr, ExprKind, Slot, Test};
 
 /// Evaluates operands into rooted slots, and makes something of their values.

@@ -217,7 +217,7 @@ impl Linker<'_> {
                         vm.at(pos);
                         return Err(vm.used_too_early(name));
                     }
-                    cell.value.set(value);
+                    cell.set(&mut vm.heap, value);
                     Ok(())
                 })
             }
@@ -247,7 +247,7 @@ impl Linker<'_> {
                 self.effect(move |vm, frame| {
                     let value = value.eval(vm, frame)?;
                     let class = frame.get(class).as_class();
-                    class.inspect(|class| class.members()[member as usize].set(value));
+                    class.inspect(|class| class.set_member(&mut vm.heap, member as usize, value));
                     Ok(())
                 })
             }
@@ -287,7 +287,7 @@ impl Linker<'_> {
                 done,
                 pair,
             } => self.next(stmt, *state, *item, *done, pair.as_ref()),
-            StmtKind::Raise(value) => self.failure(value, Vm::raise),
+            StmtKind::Raise(value) => self.failure(value, |vm, value| vm.raise(value)),
             StmtKind::Mismatch(value) => self.failure(value, |vm, value| {
                 let message = format!("{} does not match the pattern", text::brief(vm, value));
                 vm.error(ErrorKind::Match, &message)
@@ -413,7 +413,7 @@ impl Linker<'_> {
             if stmt.profile.is_first_shape(Tag::Dict as u32)
                 && let Some((dict, (position, _))) = target.as_dict().zip(cache.entry(target))
             {
-                dict.set_at(position, value);
+                dict.set_at(&mut vm.heap, position, value);
                 return Ok(());
             }
             cache.learn(vm, &stmt.profile, target, true);
@@ -425,7 +425,7 @@ impl Linker<'_> {
             let target = a.eval(vm, frame)?;
             let value = holding::<A, B>(vm, frame, target, &b)?;
             match cache.field(target) {
-                Some((instance, index)) => instance.field(index).set(value),
+                Some((instance, index)) => instance.set_field(&mut vm.heap, index, value),
                 None => in_full(vm, stmt, &cache, target, value)?,
             }
             Ok(())

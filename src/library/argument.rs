@@ -1,6 +1,8 @@
 //! Taking a built-in's arguments apart. `role` names one in a message: "the count of `take`".
 
-use crate::runtime::{Dict, ErrorKind, Foreign, Gc, List, Raised, Result, Str, Value, Vm, raise};
+use crate::runtime::{
+    Dict, ErrorKind, Foreign, Gc, HasStore, List, Raised, Result, Store, Str, Value, raise,
+};
 
 /// An argument that the call may have left out.
 #[inline(always)]
@@ -9,16 +11,16 @@ pub fn optional(args: &[Value], index: usize) -> Option<Value> {
 }
 
 #[cold]
-pub fn wrong_type(vm: &mut Vm, role: &str, wanted: &str, found: Value) -> Raised {
-    let message = format!("{role} must be {wanted}, not {}", vm.describe(found));
-    vm.error(ErrorKind::Type, &message)
+pub fn wrong_type(store: &mut Store, role: &str, wanted: &str, found: Value) -> Raised {
+    let message = format!("{role} must be {wanted}, not {}", store.describe(found));
+    store.error(ErrorKind::Type, &message)
 }
 
 macro_rules! typed_arguments {
     ($($name:ident: $type:ty = $accessor:ident, $wanted:literal;)*) => {$(
         #[inline(always)]
-        pub fn $name(vm: &mut Vm, value: Value, role: &str) -> Result<$type> {
-            value.$accessor().ok_or_else(|| wrong_type(vm, role, $wanted, value))
+        pub fn $name(store: &mut Store, value: Value, role: &str) -> Result<$type> {
+            value.$accessor().ok_or_else(|| wrong_type(store, role, $wanted, value))
         }
     )*};
 }
@@ -33,34 +35,34 @@ typed_arguments! {
 
 /// An int that is not negative.
 #[inline]
-pub fn count(vm: &mut Vm, value: Value, role: &str) -> Result<usize> {
-    match int(vm, value, role)? {
-        negative @ ..0 => raise!(vm, Value, "{role} must be 0 or more, not {negative}"),
+pub fn count(store: &mut Store, value: Value, role: &str) -> Result<usize> {
+    match int(store, value, role)? {
+        negative @ ..0 => raise!(store, Value, "{role} must be 0 or more, not {negative}"),
         count => Ok(usize::try_from(count).unwrap_or(usize::MAX)),
     }
 }
 
 /// Checked before the first call, so that a mistake shows with no items too.
 #[inline]
-pub fn callback(vm: &mut Vm, value: Value, role: &str) -> Result<Value> {
-    match vm.is_callable(value) {
+pub fn callback(store: &mut Store, value: Value, role: &str) -> Result<Value> {
+    match store.is_callable(value) {
         true => Ok(value),
-        false => Err(wrong_type(vm, role, "a function", value)),
+        false => Err(wrong_type(store, role, "a function", value)),
     }
 }
 
 /// The work of `method!`.
 #[inline(always)]
-pub fn call_on<T: Foreign>(
-    vm: &mut Vm,
+pub fn call_on<T: Foreign, C: HasStore>(
+    context: &mut C,
     args: &[Value],
-    method: impl FnOnce(&T, &mut Vm, &[Value]) -> Result<Value>,
+    method: impl FnOnce(&T, &mut C, &[Value]) -> Result<Value>,
 ) -> Result<Value> {
     let boxed = args[0].as_foreign();
     match boxed.as_ref().and_then(|boxed| boxed.downcast()) {
-        Some(object) => method(object, vm, args),
+        Some(object) => method(object, context, args),
         None => Err(wrong_type(
-            vm,
+            context.store(),
             "the receiver",
             "of the method's type",
             args[0],

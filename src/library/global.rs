@@ -2,46 +2,52 @@
 
 use super::argument::{self, optional, wrong_type};
 use super::{collections, dict};
-use crate::runtime::{ErrorKind, Result, Stop, Tag, Value, View, Vm, arith, compare, raise, text};
+use crate::runtime::{
+    ErrorKind, HasStore, Result, Stop, Store, Tag, Value, View, Vm, arith, compare, raise, text,
+};
 
 natives! {
     pub static FUNCTIONS;
     /// Ends the script at once, with a status from 0 to 255.
-    "exit(code = 0)" => exit,
+    Changes "exit(code = 0)" => exit,
     /// Raises an AssertionError unless the condition is true.
-    "assert(condition, message?)" => assert,
+    Calls "assert(condition, message?)" => assert,
     /// Raises any value.
-    "raise(value)" => |vm, args| Err(vm.raise(args[0])),
+    Changes "raise(value)" => |store, args| Err(store.raise(args[0])),
     /// The name of the value's type.
-    "type(value)" => type_of,
+    Reads "type(value)" => type_of,
     /// Whether the value is unit.
-    "is_unit(value)" => |_, args| Ok(Value::bool(args[0].tag() == Tag::Unit)),
+    Reads "is_unit(value)" => |_, args| Ok(Value::bool(args[0].tag() == Tag::Unit)),
     /// Whether the value can be called.
-    "callable(value)" => |vm, args| Ok(Value::bool(vm.is_callable(args[0]))),
+    Reads "callable(value)" => |store, args| Ok(Value::bool(store.is_callable(args[0]))),
     /// The value as `print` writes it.
-    "str(value)" => |vm, args| text::to_str(vm, args[0]),
+    Asks "str(value)" => |vm, args| text::to_str(vm, args[0]),
     /// The bool itself, or false for null.
-    "bool(value)" => bool,
+    Reads "bool(value)" => bool,
     /// A new list of the items.
-    "list(iterable)" => to_list,
+    Asks "list(iterable)" => to_list,
     /// A new dict made of `[key, value]` pairs, or a copy of a dict.
-    "dict(pairs)" => dict::from_pairs,
+    Asks "dict(pairs)" => dict::from_pairs,
     /// How many items a list, dict, range or collection has, or code points a string.
-    "len(value)" => len,
+    Reads "len(value)" => len,
     /// The ints from `start` up to but not including `end`. `range(end)` starts at 0.
-    "range(start, [end], step = 1)" => range,
+    Reads "range(start, [end], step = 1)" => range,
     /// The code point of a one-character string.
-    "ord(character)" => ord,
+    Reads "ord(character)" => ord,
     /// The one-character string with this code point.
-    "chr(code)" => chr,
+    Reads "chr(code)" => chr,
 }
 
-fn exit(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+fn exit(store: &mut Store, args: &[Value]) -> Result<Value> {
     let code = optional(args, 0).unwrap_or(Value::int(0));
-    let code = argument::int(vm, code, "an exit code")?;
+    let code = argument::int(store, code, "an exit code")?;
     match u8::try_from(code) {
-        Ok(code) => Err(vm.stop(Stop::Exit(code))),
-        Err(_) => raise!(vm, Value, "an exit code must be from 0 to 255, not {code}"),
+        Ok(code) => Err(store.stop(Stop::Exit(code))),
+        Err(_) => raise!(
+            store,
+            Value,
+            "an exit code must be from 0 to 255, not {code}"
+        ),
     }
 }
 
@@ -57,19 +63,19 @@ fn assert(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     Err(vm.error(ErrorKind::Assertion, &message))
 }
 
-fn type_of(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    vm.build_string(|vm, name| {
-        name.push_str(vm.type_name(args[0]));
+fn type_of(store: &mut Store, args: &[Value]) -> Result<Value> {
+    store.build_string(|store, name| {
+        name.push_str(store.type_name(args[0]));
         Ok(())
     })
 }
 
-fn bool(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+fn bool(store: &mut Store, args: &[Value]) -> Result<Value> {
     match args[0].tag() {
         Tag::Bool => Ok(args[0]),
         Tag::Null => Ok(Value::bool(false)),
         _ => Err(wrong_type(
-            vm,
+            store,
             "the argument of `bool`",
             "a bool or null",
             args[0],
@@ -82,7 +88,7 @@ pub fn to_list(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 }
 
 #[inline(always)]
-fn length(vm: &mut Vm, value: Value) -> Result<u128> {
+fn length(store: &mut Store, value: Value) -> Result<u128> {
     let len = match value.view() {
         View::List(list) => Some(list.len()),
         View::Str(string) => Some(string.len()),
@@ -93,54 +99,54 @@ fn length(vm: &mut Vm, value: Value) -> Result<u128> {
     };
     let wanted = "a string, list, dict, range or collection";
     (len.map(|len| len as u128))
-        .ok_or_else(|| wrong_type(vm, "the argument of `len`", wanted, value))
+        .ok_or_else(|| wrong_type(store, "the argument of `len`", wanted, value))
 }
 
-pub fn len(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let len = length(vm, args[0])?;
+pub fn len(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let len = length(store, args[0])?;
     match i64::try_from(len) {
         Ok(len) => Ok(Value::int(len)),
-        Err(_) => raise!(vm, Overflow, "the length {len} does not fit in an int"),
+        Err(_) => raise!(store, Overflow, "the length {len} does not fit in an int"),
     }
 }
 
-pub fn is_empty(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    Ok(Value::bool(length(vm, args[0])? == 0))
+pub fn is_empty(store: &mut Store, args: &[Value]) -> Result<Value> {
+    Ok(Value::bool(length(store, args[0])? == 0))
 }
 
 pub fn contains(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     compare::contains(vm, args[0], args[1]).map(Value::bool)
 }
 
-fn range(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+fn range(store: &mut Store, args: &[Value]) -> Result<Value> {
     match (optional(args, 1), optional(args, 2)) {
-        (None, None) => vm.range_of(Value::int(0), args[0], Value::int(1)),
-        (Some(end), step) => vm.range_of(args[0], end, step.unwrap_or(Value::int(1))),
+        (None, None) => store.range_of(Value::int(0), args[0], Value::int(1)),
+        (Some(end), step) => store.range_of(args[0], end, step.unwrap_or(Value::int(1))),
         (None, Some(_)) => raise!(
-            vm,
+            store,
             Argument,
             "`range` needs a start and an end to take a step"
         ),
     }
 }
 
-fn ord(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let string = argument::string(vm, args[0], "the argument of `ord`")?;
+fn ord(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let string = argument::string(store, args[0], "the argument of `ord`")?;
     match string.len() {
-        1 => Ok(Value::int(vm.char_at(string, 0) as i64)),
+        1 => Ok(Value::int(store.char_at(string, 0) as i64)),
         _ => raise!(
-            vm,
+            store,
             Value,
             "`ord` takes one character, not {}",
-            text::brief(vm, args[0])
+            text::brief(store, args[0])
         ),
     }
 }
 
-fn chr(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let code = argument::int(vm, args[0], "the argument of `chr`")?;
+fn chr(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let code = argument::int(store, args[0], "the argument of `chr`")?;
     match u32::try_from(code).ok().and_then(char::from_u32) {
-        Some(character) => Ok(vm.char_string(character)),
-        None => raise!(vm, Value, "{code} is not the code point of a character"),
+        Some(character) => Ok(store.char_string(character)),
+        None => raise!(store, Value, "{code} is not the code point of a character"),
     }
 }

@@ -6,8 +6,8 @@ use std::io;
 
 use super::argument::{self, optional, wrong_type};
 use crate::runtime::{
-    ErrorKind, Extent, FileId, Foreign, Host, NativeModule, NativeType, Raised, Result, Stop,
-    Value, Vm, raise, text,
+    ErrorKind, Extent, FileId, Foreign, HasStore, Host, NativeModule, NativeType, Raised, Result,
+    Stop, Value, Vm, raise, text,
 };
 
 /// How much is written between two looks at the interrupt flag.
@@ -31,44 +31,44 @@ pub static FILE: NativeType = NativeType {
 natives! {
     pub static CONSOLE;
     /// Writes the values to standard output with spaces between, then a newline.
-    "print(*values)" => |vm, args| with_line(vm, args, write_stdout),
+    Calls "print(*values)" => |vm, args| with_line(vm, args, write_stdout),
     /// Writes the prompt with no newline, then does as `read_line`.
-    "input(prompt?)" => input,
+    Calls "input(prompt?)" => input,
 }
 
 natives! {
     pub static READ_LINE;
     /// The next line of standard input without its end, or null when there is no more.
-    "read_line()" => |vm, _| read_stdin_line(vm),
+    Calls "read_line()" => |vm, _| read_stdin_line(vm),
 }
 
 natives! {
     pub static GLOBAL_FILE_FUNCTIONS;
     /// Opens a file for reading.
-    "open(path)" => |vm, args| File::open(vm, args[0], Mode::Read).map(|file| file.into_value(vm)),
+    Calls "open(path)" => |vm, args| File::open(vm, args[0], Mode::Read).map(|file| file.into_value(vm)),
     /// Makes or empties a file, and opens it for writing.
-    "create(path)" => |vm, args| {
+    Calls "create(path)" => |vm, args| {
         File::open(vm, args[0], Mode::Write).map(|file| file.into_value(vm))
     },
     /// Makes a directory and any missing ones above it. It may exist already.
-    "create_directory(path)" => |vm, args| {
+    Calls "create_directory(path)" => |vm, args| {
         on_path(vm, args[0], "create the directory", |host, path| host.create_directory(path))?;
         Ok(Value::UNIT)
     },
     /// Removes a directory, which must be empty unless `recursive` is true.
-    "remove_directory(path, recursive = false)" => remove_directory,
+    Calls "remove_directory(path, recursive = false)" => remove_directory,
 }
 
 natives! {
     static FUNCTIONS;
     /// The whole text of a file.
-    "read_file(path)" => |vm, args| {
+    Calls "read_file(path)" => |vm, args| {
         let file = File::open(vm, args[0], Mode::Read)?;
         let text = file.read(vm, args);
         file.close_after(vm, text)
     },
     /// Makes the string the whole text of a file.
-    "write_file(path, text)" => |vm, args| {
+    Calls "write_file(path, text)" => |vm, args| {
         // Checked first, so that a mistake does not empty the file.
         argument::string(vm, args[1], "the text to write")?;
         let file = File::open(vm, args[0], Mode::Write)?;
@@ -76,32 +76,32 @@ natives! {
         file.close_after(vm, written)
     },
     /// Whether there is a file or directory at the path.
-    "exists(path)" => |vm, args| {
+    Calls "exists(path)" => |vm, args| {
         on_path(vm, args[0], "look for", |host, path| host.exists(path)).map(Value::bool)
     },
     /// Removes a file.
-    "remove_file(path)" => |vm, args| {
+    Calls "remove_file(path)" => |vm, args| {
         on_path(vm, args[0], "remove", |host, path| host.remove_file(path))?;
         Ok(Value::UNIT)
     },
     /// Does as `print`, to standard error.
-    "eprint(*values)" => |vm, args| with_line(vm, args, write_stderr),
+    Calls "eprint(*values)" => |vm, args| with_line(vm, args, write_stderr),
 }
 
 natives! {
     static FILE_METHODS;
     /// All the text that has not been read yet.
-    "read(self)" => method!(File::read),
+    Calls "read(self)" => method!(File::read),
     /// The next line without its end, or null when there is no more.
-    "read_line(self)" => method!(|file: &File, vm, _| Ok(file.next_line(vm)?.unwrap_or(Value::NULL))),
+    Calls "read_line(self)" => method!(|file: &File, vm, _| Ok(file.next_line(vm)?.unwrap_or(Value::NULL))),
     /// Adds the string to the file, with no newline.
-    "write(self, text)" => method!(File::write),
+    Calls "write(self, text)" => method!(File::write),
     /// Closes the file. Closing it again does nothing.
-    "close(self)" => method!(|file: &File, vm, args| file.close_after(vm, Ok(args[0]))),
+    Calls "close(self)" => method!(|file: &File, vm, args| file.close_after(vm, Ok(args[0]))),
     /// The next line or unit, so that a file iterates by line.
-    "op_next(self)" => method!(|file: &File, vm, _| Ok(file.next_line(vm)?.unwrap_or(Value::UNIT))),
+    Calls "op_next(self)" => method!(|file: &File, vm, _| Ok(file.next_line(vm)?.unwrap_or(Value::UNIT))),
     /// The file itself.
-    "op_iter(self)" => |_, args| Ok(args[0]),
+    Calls "op_iter(self)" => |_, args| Ok(args[0]),
 }
 
 /// "cannot `action`: reason", without the operating system's error number.
@@ -262,7 +262,7 @@ impl File {
     }
 
     fn into_value(self, vm: &mut Vm) -> Value {
-        vm.new_foreign(vm.native_type(&FILE), self)
+        vm.new_native_object(&FILE, self)
     }
 
     fn require(&self, vm: &mut Vm, wanted: Mode) -> Result<()> {

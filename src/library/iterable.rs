@@ -6,44 +6,46 @@
 use super::argument::{self, optional};
 use super::list::{ITEMS_PER_POLL, reverse};
 use super::sort::sort;
-use crate::runtime::{Gc, Items, List, Result, Signals, Value, View, Vm, Walk, arith, raise, text};
+use crate::runtime::{
+    Gc, HasStore, Items, List, Result, Signals, Value, View, Vm, Walk, arith, raise, text,
+};
 use crate::tree::BinaryOp;
 
 natives! {
     pub static METHODS, FUNCTIONS("iterable");
     /// The list of `f(item)` for each item.
-    map("f") => map,
+    Calls map("f") => map,
     /// The list of the items for which `f(item)` is true.
-    filter("f") => select::<false>,
+    Calls filter("f") => select::<false>,
     /// The list of the items before the first for which `f(item)` is false.
-    take_while("f") => select::<true>,
+    Calls take_while("f") => select::<true>,
     /// The list of the first `count` items, or of all if there are fewer.
-    take("count") => take,
+    Asks take("count") => take,
     /// The list of `[number, item]` pairs, numbered from `start`.
-    enumerate("start = 0") => enumerate,
+    Asks enumerate("start = 0") => enumerate,
     /// The list of `[item, other_item]` pairs, as long as the shorter of the two.
-    zip("other") => zip,
+    Asks zip("other") => zip,
     /// The items as a new list in ascending order, by `key(item)` if given. Equals keep their order.
-    sorted("key?") => sorted,
+    Calls sorted("key?") => sorted,
     /// The items as a new list, last first.
-    reversed() => |vm, args| {
+    Asks reversed() => |vm, args| {
         let list = vm.collect_list(args[0])?;
         reverse(vm, list)
     },
     /// Combines the items from the left by `f(so_far, item)`, starting from `initial` or the first.
-    reduce("f, initial?") => reduce,
+    Calls reduce("f, initial?") => reduce,
     /// Adds the items to 0, from the left.
-    sum() => sum,
+    Asks sum() => sum,
     /// Whether `f(item)` is true for some item.
-    any("f") => search::<true>,
+    Calls any("f") => search::<true>,
     /// Whether `f(item)` is true for every item.
-    all("f") => search::<false>,
+    Calls all("f") => search::<false>,
 }
 
 natives! {
     pub static JOIN_METHOD, JOIN_FUNCTION("iterable");
     /// One string of `str(item)` for each item, with the separator between.
-    join("separator") => join,
+    Asks join("separator") => join,
 }
 
 fn rooted_list(vm: &mut Vm) -> Gc<List> {
@@ -181,7 +183,7 @@ fn add(vm: &mut Vm, a: Value, b: Value) -> Result<Value> {
 
 fn sum(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     if let Some(list) = args[0].as_list()
-        && let Some(total) = unboxed_sum(list.items(&mut vm.heap), &vm.signals)
+        && let Some(total) = unboxed_sum(list.items(&mut vm.store.heap), &vm.store.signals)
     {
         return Ok(total);
     }

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use super::collections::{Deque, Set};
-use crate::runtime::{Foreign, NativeType, Result, Tracer, Value, Vm, Walk};
+use crate::runtime::{Foreign, ForeignBox, NativeType, Result, Value, Vm, Walk};
 
 pub static ITERATOR: NativeType = NativeType {
     name: "Iterator",
@@ -15,7 +15,7 @@ pub static ITERATOR: NativeType = NativeType {
 natives! {
     pub static OP_ITER;
     /// An iterator over it.
-    "op_iter(self)" => |vm, args| {
+    Calls "op_iter(self)" => |vm, args| {
         let walk = Walk::begin(vm, args[0])?;
         Ok(start(vm, walk))
     },
@@ -24,16 +24,16 @@ natives! {
 natives! {
     static METHODS;
     /// The next item, or unit at the end.
-    "op_next(self)" => method!(|iterator: &Iterator, vm, _| {
+    Calls "op_next(self)" => method!(|iterator: &Iterator, vm, _| {
         Ok(iterator.advance(vm)?.unwrap_or(Value::UNIT))
     }),
     /// The iterator itself.
-    "op_iter(self)" => |_, args| Ok(args[0]),
+    Calls "op_iter(self)" => |_, args| Ok(args[0]),
 }
 
 /// An iterator that goes on from `walk`, whose source may also be a set or a deque.
 pub fn start(vm: &mut Vm, walk: Walk) -> Value {
-    vm.new_foreign(vm.native_type(&ITERATOR), Iterator(Cell::new(walk)))
+    vm.new_native_object(&ITERATOR, Iterator(Cell::new(walk)))
 }
 
 struct Iterator(Cell<Walk>);
@@ -55,11 +55,16 @@ impl Iterator {
 }
 
 impl Foreign for Iterator {
-    fn trace(&self, tracer: &mut Tracer) {
-        tracer.visit(self.0.get().source);
+    fn part_count(&self) -> usize {
+        1
     }
 
-    fn next_item(&self, vm: &mut Vm) -> Option<Result<Option<Value>>> {
-        Some(self.advance(vm))
+    fn part(&self, _: usize) -> Value {
+        self.0.get().source
     }
+}
+
+/// The next item, if the object is one of these iterators.
+pub fn next_item(vm: &mut Vm, object: &ForeignBox) -> Option<Result<Option<Value>>> {
+    Some(object.downcast::<Iterator>()?.advance(vm))
 }

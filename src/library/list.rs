@@ -4,7 +4,7 @@ use super::argument::{self, optional};
 use super::global::{contains, is_empty, len, to_list};
 use super::{dict, sort};
 use crate::runtime::access::{self, out_of_range, resolve_index};
-use crate::runtime::{Gc, Items, List, Result, Value, Vm, Walk, compare, raise, text};
+use crate::runtime::{Gc, Items, List, Result, Store, Value, Vm, Walk, compare, raise, text};
 
 /// How many unboxed elements a simple pass handles between two looks at the interrupt flag.
 pub const ITEMS_PER_POLL: usize = 1 << 18;
@@ -12,67 +12,67 @@ pub const ITEMS_PER_POLL: usize = 1 << 18;
 natives! {
     pub static METHODS;
     /// How many elements it has.
-    "len(self)" => len,
+    Reads "len(self)" => len,
     /// Whether it has no elements.
-    "is_empty(self)" => is_empty,
+    Reads "is_empty(self)" => is_empty,
     /// Adds the value at the end.
-    "append(self, value)" => |vm, args| {
-        receiver(vm, args)?.push(vm, args[1])?;
+    Changes "append(self, value)" => |store, args| {
+        receiver(store, args)?.push(store, args[1])?;
         Ok(args[0])
     },
     /// Adds each item at the end.
-    "extend(self, iterable)" => extend,
+    Calls "extend(self, iterable)" => extend,
     /// Puts the value before the element at `index`, or at the end if that is the length.
-    "insert(self, index, value)" => insert,
+    Changes "insert(self, index, value)" => insert,
     /// Removes the element at index `i` and gives it.
-    "pop(self, i = -1)" => pop,
+    Changes "pop(self, i = -1)" => pop,
     /// Removes the first element that equals the value; a ValueError if none does.
-    "remove(self, value)" => |vm, args| {
+    Calls "remove(self, value)" => |vm, args| {
         receiver(vm, args)?.remove(position(vm, args)?);
         Ok(args[0])
     },
     /// Removes every element.
-    "clear(self)" => |vm, args| {
-        receiver(vm, args)?.truncate(0);
+    Changes "clear(self)" => |store, args| {
+        receiver(store, args)?.truncate(0);
         Ok(args[0])
     },
     /// Whether an element equals the value.
-    "contains(self, value)" => contains,
+    Asks "contains(self, value)" => contains,
     /// The index of the first element that equals the value; a ValueError if none does.
-    "index(self, value)" => |vm, args| Ok(Value::int(position(vm, args)? as i64)),
+    Asks "index(self, value)" => |vm, args| Ok(Value::int(position(vm, args)? as i64)),
     /// The same as `list[start:end]`.
-    "slice(self, start, end?)" => |vm, args| {
-        access::slice(vm, args[0], args[1], optional(args, 2).unwrap_or(Value::UNDEFINED))
+    Reads "slice(self, start, end?)" => |store, args| {
+        access::slice(store, args[0], args[1], optional(args, 2).unwrap_or(Value::UNDEFINED))
     },
     /// Reverses the list itself.
-    "reverse(self)" => |vm, args| {
-        let list = receiver(vm, args)?;
-        reverse(vm, list)
+    Changes "reverse(self)" => |store, args| {
+        let list = receiver(store, args)?;
+        reverse(store, list)
     },
     /// Sorts the list itself, as `sorted` does.
-    "sort(self, key?)" => |vm, args| {
+    Calls "sort(self, key?)" => |vm, args| {
         let list = receiver(vm, args)?;
         sort::sort(vm, list, optional(args, 1))
     },
     /// A new dict made of the elements, which are `[key, value]` pairs.
-    "to_dict(self)" => dict::from_pairs,
+    Asks "to_dict(self)" => dict::from_pairs,
 }
 
 natives! {
     pub static RANGE_METHODS;
     /// How many ints it yields.
-    "len(self)" => len,
+    Reads "len(self)" => len,
     /// Whether it yields nothing.
-    "is_empty(self)" => is_empty,
+    Reads "is_empty(self)" => is_empty,
     /// Whether it yields the value.
-    "contains(self, value)" => contains,
+    Asks "contains(self, value)" => contains,
     /// A new list of its ints.
-    "to_list(self)" => to_list,
+    Asks "to_list(self)" => to_list,
 }
 
 #[inline(always)]
-fn receiver(vm: &mut Vm, args: &[Value]) -> Result<Gc<List>> {
-    argument::list(vm, args[0], "the receiver")
+fn receiver(store: &mut Store, args: &[Value]) -> Result<Gc<List>> {
+    argument::list(store, args[0], "the receiver")
 }
 
 fn extend(vm: &mut Vm, args: &[Value]) -> Result<Value> {
@@ -88,28 +88,31 @@ fn extend(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     Ok(args[0])
 }
 
-fn insert(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let list = receiver(vm, args)?;
-    let index = argument::int(vm, args[1], "the index of `insert`")?;
+fn insert(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let list = receiver(store, args)?;
+    let index = argument::int(store, args[1], "the index of `insert`")?;
     let end = (index == list.len() as i64).then_some(list.len());
     match end.or(resolve_index(index, list.len())) {
-        Some(position) => list.insert(vm, position, args[2]).map(|()| args[0]),
-        None => Err(out_of_range(vm, args[0], args[1], list.len() as u128)),
+        Some(position) => list.insert(store, position, args[2]).map(|()| args[0]),
+        None => Err(out_of_range(store, args[0], args[1], list.len() as u128)),
     }
 }
 
-fn pop(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let list = receiver(vm, args)?;
+fn pop(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let list = receiver(store, args)?;
     let Some(index) = optional(args, 1) else {
         let Some(last) = list.get(list.len().wrapping_sub(1)) else {
-            raise!(vm, Index, "cannot pop from an empty list");
+            raise!(store, Index, "cannot pop from an empty list");
         };
         list.truncate(list.len() - 1);
         return Ok(last);
     };
-    let position = resolve_index(argument::int(vm, index, "the index of `pop`")?, list.len());
+    let position = resolve_index(
+        argument::int(store, index, "the index of `pop`")?,
+        list.len(),
+    );
     (position.and_then(|position| list.remove(position)))
-        .ok_or_else(|| out_of_range(vm, args[0], index, list.len() as u128))
+        .ok_or_else(|| out_of_range(store, args[0], index, list.len() as u128))
 }
 
 fn position(vm: &mut Vm, args: &[Value]) -> Result<usize> {
@@ -120,23 +123,15 @@ fn position(vm: &mut Vm, args: &[Value]) -> Result<usize> {
     }
 }
 
-#[inline(always)]
-pub fn swap(list: &List, a: usize, b: usize) {
-    if let (Some(at_a), Some(at_b)) = (list.get(a), list.get(b)) {
-        list.try_set(a, at_b);
-        list.try_set(b, at_a);
-    }
-}
-
 /// Reverses the list in place and gives it back.
-pub fn reverse(vm: &mut Vm, list: Gc<List>) -> Result<Value> {
+pub fn reverse(store: &mut Store, list: Gc<List>) -> Result<Value> {
     for done in (0..list.len() / 2).step_by(ITEMS_PER_POLL) {
-        vm.check_interrupt()?;
-        match list.items(&mut vm.heap) {
+        store.check_interrupt()?;
+        match list.items(&mut store.heap) {
             Items::Ints(items) => swap_ends(items, done),
             Items::Floats(items) => swap_ends(items, done),
             Items::Bools(items) => swap_ends(items, done),
-            Items::Values(items) => swap_ends(items, done),
+            Items::Values(_) => swap_ends(list.values_to_reorder(&mut store.heap), done),
         }
     }
     Ok(list.into())

@@ -3,7 +3,7 @@
 use std::f64::consts::{E, PI};
 
 use super::argument;
-use crate::runtime::{NativeConstant, NativeModule, Result, Value, Vm, arith, raise};
+use crate::runtime::{NativeConstant, NativeModule, Result, Store, Value, arith, raise};
 
 pub static MODULE: NativeModule = NativeModule {
     name: "math",
@@ -39,9 +39,9 @@ const fn constant(name: &'static str, doc: &'static str, value: Value) -> Native
 /// A built-in that converts its numbers to floats, and gives a float.
 macro_rules! on_floats {
     ($name:literal, $function:path, $($index:literal),+) => {
-        |vm, args| {
+        |store, args| {
             let role = concat!("an argument of `", $name, "`");
-            Ok(Value::float($function($(argument::number(vm, args[$index], role)?),+)))
+            Ok(Value::float($function($(argument::number(store, args[$index], role)?),+)))
         }
     };
 }
@@ -49,42 +49,42 @@ macro_rules! on_floats {
 natives! {
     pub static SQRT;
     /// The square root as a float; NaN below zero.
-    "sqrt(x)" => on_floats!("sqrt", f64::sqrt, 0),
+    Reads "sqrt(x)" => on_floats!("sqrt", f64::sqrt, 0),
 }
 
 natives! {
     static FUNCTIONS;
     /// The power, always as a float.
-    "pow(base, exponent)" => on_floats!("pow", arith::float_power, 0, 1),
+    Reads "pow(base, exponent)" => on_floats!("pow", arith::float_power, 0, 1),
     /// `e` to the power `x`.
-    "exp(x)" => on_floats!("exp", f64::exp, 0),
+    Reads "exp(x)" => on_floats!("exp", f64::exp, 0),
     /// The natural logarithm.
-    "ln(x)" => on_floats!("ln", f64::ln, 0),
+    Reads "ln(x)" => on_floats!("ln", f64::ln, 0),
     /// The logarithm to base 2.
-    "log2(x)" => on_floats!("log2", f64::log2, 0),
+    Reads "log2(x)" => on_floats!("log2", f64::log2, 0),
     /// The logarithm to base 10.
-    "log10(x)" => on_floats!("log10", f64::log10, 0),
+    Reads "log10(x)" => on_floats!("log10", f64::log10, 0),
     /// The sine.
-    "sin(radians)" => on_floats!("sin", f64::sin, 0),
+    Reads "sin(radians)" => on_floats!("sin", f64::sin, 0),
     /// The cosine.
-    "cos(radians)" => on_floats!("cos", f64::cos, 0),
+    Reads "cos(radians)" => on_floats!("cos", f64::cos, 0),
     /// The tangent.
-    "tan(radians)" => on_floats!("tan", f64::tan, 0),
+    Reads "tan(radians)" => on_floats!("tan", f64::tan, 0),
     /// The angle in radians whose sine is `x`.
-    "asin(x)" => on_floats!("asin", f64::asin, 0),
+    Reads "asin(x)" => on_floats!("asin", f64::asin, 0),
     /// The angle in radians whose cosine is `x`.
-    "acos(x)" => on_floats!("acos", f64::acos, 0),
+    Reads "acos(x)" => on_floats!("acos", f64::acos, 0),
     /// The angle in radians whose tangent is `x`.
-    "atan(x)" => on_floats!("atan", f64::atan, 0),
+    Reads "atan(x)" => on_floats!("atan", f64::atan, 0),
     /// The angle of the point `(x, y)`, from `-pi` to `pi`.
-    "atan2(y, x)" => on_floats!("atan2", f64::atan2, 0, 1),
+    Reads "atan2(y, x)" => on_floats!("atan2", f64::atan2, 0, 1),
     /// The distance of the point `(x, y)` from the origin.
-    "hypot(x, y)" => on_floats!("hypot", f64::hypot, 0, 1),
+    Reads "hypot(x, y)" => on_floats!("hypot", f64::hypot, 0, 1),
     /// The greatest common divisor of two ints, never negative.
-    "gcd(a, b)" => gcd,
+    Reads "gcd(a, b)" => gcd,
     /// The greatest int whose square is at most the int `n`.
-    "isqrt(n)" => |vm, args| {
-        let square = argument::count(vm, args[0], "the argument of `isqrt`")?;
+    Reads "isqrt(n)" => |store, args| {
+        let square = argument::count(store, args[0], "the argument of `isqrt`")?;
         Ok(Value::int(isqrt(square as u64) as i64))
     },
 }
@@ -98,15 +98,15 @@ fn isqrt(square: u64) -> u64 {
     }
 }
 
-fn gcd(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+fn gcd(store: &mut Store, args: &[Value]) -> Result<Value> {
     let role = "an argument of `gcd`";
     let (a, b) = (
-        argument::int(vm, args[0], role)?,
-        argument::int(vm, args[1], role)?,
+        argument::int(store, args[0], role)?,
+        argument::int(store, args[1], role)?,
     );
     match i64::try_from(binary_gcd(a.unsigned_abs(), b.unsigned_abs())) {
         Ok(divisor) => Ok(Value::int(divisor)),
-        Err(_) => raise!(vm, Overflow, "gcd({a}, {b}) does not fit in an int"),
+        Err(_) => raise!(store, Overflow, "gcd({a}, {b}) does not fit in an int"),
     }
 }
 

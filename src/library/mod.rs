@@ -1,40 +1,45 @@
-//! The built-in functions, methods and `std` modules, each declared once with its signature and
-//! a line of documentation.
+//! The built-in functions, methods and `std` modules, each declared once with its signature, its
+//! effects and a line of documentation.
 //!
 //! A built-in's arguments are rooted and counted before it runs, and a method's receiver has the
 //! method's type. Whatever takes time in proportion to its input polls for a stop.
 
-/// Declares a table of built-ins. Each entry is a doc comment and `"signature" => function`.
+/// Declares a table of built-ins. Each entry is a doc comment and `Effect "signature" => function`,
+/// where the effect is one of [`Run`](crate::runtime::Run)'s.
 ///
 /// The second form declares the same entries as methods and as functions that take the receiver
 /// first, under the given name. Its entries spell only the parameters after the receiver.
 macro_rules! natives {
     ($visibility:vis static $table:ident;
-     $($(#[doc = $doc:literal])+ $signature:literal => $run:expr,)*) => {
+     $($(#[doc = $doc:literal])+ $effect:ident $signature:literal => $run:expr,)*) => {
         $visibility static $table: &[$crate::runtime::Native] = &[$(
-            $crate::runtime::Native::new($signature, concat!($($doc),+).trim_ascii(), $run)
+            $crate::runtime::Native::new(
+                $signature,
+                concat!($($doc),+).trim_ascii(),
+                $crate::runtime::Run::$effect($run),
+            )
         ),*];
     };
     ($visibility:vis static $methods:ident, $functions:ident($receiver:literal);
-     $($(#[doc = $doc:literal])+ $name:ident($($rest:literal)?) => $run:expr,)*) => {
+     $($(#[doc = $doc:literal])+ $effect:ident $name:ident($($rest:literal)?) => $run:expr,)*) => {
         $visibility static $methods: &[$crate::runtime::Native] = &[$(
             $crate::runtime::Native::new(
                 concat!(stringify!($name), "(self", $(", ", $rest,)? ")"),
                 concat!($($doc),+).trim_ascii(),
-                $run,
+                $crate::runtime::Run::$effect($run),
             )
         ),*];
         $visibility static $functions: &[$crate::runtime::Native] = &[$(
             $crate::runtime::Native::new(
                 concat!(stringify!($name), "(", $receiver, $(", ", $rest,)? ")"),
                 concat!($($doc),+).trim_ascii(),
-                $run,
+                $crate::runtime::Run::$effect($run),
             )
         ),*];
     };
 }
 
-/// Makes a built-in of a foreign object's `fn(&self, &mut Vm, &[Value])`. The arguments still
+/// Makes a built-in of a foreign object's `fn(&self, context, &[Value])`. The arguments still
 /// start with the receiver.
 macro_rules! method {
     ($method:expr) => {
@@ -97,6 +102,7 @@ pub static CATALOG: Catalog = Catalog {
         &io::FILE,
         &random::RANDOM,
     ],
+    next_item: iterator::next_item,
 };
 
 fn methods(receiver: Tag) -> &'static [&'static [Native]] {

@@ -6,9 +6,9 @@ use std::num::IntErrorKind;
 use super::argument::{self, wrong_type};
 use super::list::ITEMS_PER_POLL;
 use super::sort::is_less;
-use crate::runtime::compare::INT_LIMIT;
 use crate::runtime::{
-    ErrorKind, Items, Raised, Result, Signals, Value, View, Vm, Walk, raise, text,
+    ErrorKind, HasStore, INT_LIMIT, Items, Raised, Result, Signals, Store, Value, View, Vm, Walk,
+    raise, text,
 };
 
 /// The most that Rust's own formatting takes.
@@ -17,75 +17,75 @@ const MAX_DIGITS: usize = u16::MAX as usize;
 natives! {
     pub static FUNCTIONS;
     /// Truncates a float, reads a string such as `"-12"` or `"0xFF"`, or turns a bool into 0 or 1.
-    "int(value)" => int,
+    Reads "int(value)" => int,
     /// Converts a number, or reads a string such as `"2.5e3"`.
-    "float(value)" => float,
+    Reads "float(value)" => float,
     /// The number without its sign.
-    "abs(number)" => abs,
+    Reads "abs(number)" => abs,
     /// The least of several values, or of one iterable's items; the first of equals.
-    "min(first, *rest)" => extreme::<false>,
+    Asks "min(first, *rest)" => extreme::<false>,
     /// The greatest of several values, or of one iterable's items; the first of equals.
-    "max(first, *rest)" => extreme::<true>,
+    Asks "max(first, *rest)" => extreme::<true>,
     /// The greatest int that is not above the number.
-    "floor(number)" => |vm, args| rounded(vm, args[0], "the argument of `floor`", f64::floor),
+    Reads "floor(number)" => |store, args| rounded(store, args[0], "the argument of `floor`", f64::floor),
     /// The least int that is not below the number.
-    "ceil(number)" => |vm, args| rounded(vm, args[0], "the argument of `ceil`", f64::ceil),
+    Reads "ceil(number)" => |store, args| rounded(store, args[0], "the argument of `ceil`", f64::ceil),
     /// The nearest int; halves round away from zero.
-    "round(number)" => |vm, args| rounded(vm, args[0], "the argument of `round`", f64::round),
+    Reads "round(number)" => |store, args| rounded(store, args[0], "the argument of `round`", f64::round),
 }
 
 natives! {
     pub static INT_METHODS;
     /// The sum, wrapping around instead of overflowing.
-    "wrapping_add(self, other)" => |vm, args| {
-        wrapping(vm, args, "the argument of `wrapping_add`", i64::wrapping_add)
+    Reads "wrapping_add(self, other)" => |store, args| {
+        wrapping(store, args, "the argument of `wrapping_add`", i64::wrapping_add)
     },
     /// The difference, wrapping around instead of overflowing.
-    "wrapping_sub(self, other)" => |vm, args| {
-        wrapping(vm, args, "the argument of `wrapping_sub`", i64::wrapping_sub)
+    Reads "wrapping_sub(self, other)" => |store, args| {
+        wrapping(store, args, "the argument of `wrapping_sub`", i64::wrapping_sub)
     },
     /// The product, wrapping around instead of overflowing.
-    "wrapping_mul(self, other)" => |vm, args| {
-        wrapping(vm, args, "the argument of `wrapping_mul`", i64::wrapping_mul)
+    Reads "wrapping_mul(self, other)" => |store, args| {
+        wrapping(store, args, "the argument of `wrapping_mul`", i64::wrapping_mul)
     },
     /// The remainder that is never negative.
-    "rem_euclid(self, divisor)" => rem_euclid,
+    Reads "rem_euclid(self, divisor)" => rem_euclid,
     /// The 64 bits rotated towards the top. The count is not negative.
-    "rotate_left(self, count)" => |vm, args| rotate(vm, args, i64::rotate_left),
+    Reads "rotate_left(self, count)" => |store, args| rotate(store, args, i64::rotate_left),
     /// The 64 bits rotated towards the bottom. The count is not negative.
-    "rotate_right(self, count)" => |vm, args| rotate(vm, args, i64::rotate_right),
+    Reads "rotate_right(self, count)" => |store, args| rotate(store, args, i64::rotate_right),
     /// How many of the 64 bits are 1.
-    "count_ones(self)" => |_, args| Ok(Value::int(args[0].bits().count_ones().into())),
+    Reads "count_ones(self)" => |_, args| Ok(Value::int(args[0].bits().count_ones().into())),
     /// How many bits are 0 above the highest 1.
-    "leading_zeros(self)" => |_, args| Ok(Value::int(args[0].bits().leading_zeros().into())),
+    Reads "leading_zeros(self)" => |_, args| Ok(Value::int(args[0].bits().leading_zeros().into())),
     /// How many bits are 0 below the lowest 1.
-    "trailing_zeros(self)" => |_, args| Ok(Value::int(args[0].bits().trailing_zeros().into())),
+    Reads "trailing_zeros(self)" => |_, args| Ok(Value::int(args[0].bits().trailing_zeros().into())),
 }
 
 natives! {
     pub static FLOAT_METHODS;
     /// Whether it is NaN, the one value that does not equal itself.
-    "is_nan(self)" => |_, args| Ok(Value::bool(args[0].as_float().is_some_and(f64::is_nan))),
+    Reads "is_nan(self)" => |_, args| Ok(Value::bool(args[0].as_float().is_some_and(f64::is_nan))),
 }
 
 natives! {
     pub static TO_FIXED;
     /// A string with this many digits after the point, at most 65535.
-    "to_fixed(self, digits)" => to_fixed,
+    Reads "to_fixed(self, digits)" => to_fixed,
 }
 
-fn int(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+fn int(store: &mut Store, args: &[Value]) -> Result<Value> {
     match args[0].view() {
         View::Int(_) => Ok(args[0]),
-        View::Float(float) => truncate(vm, float),
+        View::Float(float) => truncate(store, float),
         View::Bool(truth) => Ok(Value::int(truth.into())),
         View::Str(string) => match parse_int(string.text()) {
             Ok(int) => Ok(Value::int(int)),
-            Err(IntErrorKind::PosOverflow) => Err(too_large(vm, args[0])),
-            Err(_) => Err(unreadable(vm, args[0], string.text(), "an int")),
+            Err(IntErrorKind::PosOverflow) => Err(too_large(store, args[0])),
+            Err(_) => Err(unreadable(store, args[0], string.text(), "an int")),
         },
         _ => Err(wrong_type(
-            vm,
+            store,
             "the argument of `int`",
             "a number, string or bool",
             args[0],
@@ -113,48 +113,52 @@ fn parse_int(text: &str) -> Result<i64, IntErrorKind> {
 }
 
 #[cold]
-fn too_large(vm: &mut Vm, value: Value) -> Raised {
-    let message = format!("{} does not fit in an int", text::brief(vm, value));
-    vm.error(ErrorKind::Overflow, &message)
+fn too_large(store: &mut Store, value: Value) -> Raised {
+    let message = format!("{} does not fit in an int", text::brief(store, value));
+    store.error(ErrorKind::Overflow, &message)
 }
 
 #[cold]
-fn unreadable(vm: &mut Vm, string: Value, text: &str, wanted: &str) -> Raised {
-    let message = format!("cannot read {} as {wanted}", text::brief(vm, string));
+fn unreadable(store: &mut Store, string: Value, text: &str, wanted: &str) -> Raised {
+    let message = format!("cannot read {} as {wanted}", text::brief(store, string));
     let help = match text {
         _ if text.trim().len() < text.len() => "remove the white space first: `text.trim()`",
         _ if text.parse::<f64>().is_ok() => "read it as a float first: `int(float(text))`",
-        _ => return vm.error(ErrorKind::Value, &message),
+        _ => return store.error(ErrorKind::Value, &message),
     };
-    vm.error_with_help(ErrorKind::Value, &message, help)
+    store.error_with_help(ErrorKind::Value, &message, help)
 }
 
 #[inline]
-fn truncate(vm: &mut Vm, float: f64) -> Result<Value> {
+fn truncate(store: &mut Store, float: f64) -> Result<Value> {
     match float {
         -9_223_372_036_854_775_808.0..INT_LIMIT => Ok(Value::int(float as i64)),
-        _ if float.is_nan() => raise!(vm, Value, "NaN cannot be converted to an int"),
-        _ => Err(too_large(vm, Value::float(float))),
+        _ if float.is_nan() => raise!(store, Value, "NaN cannot be converted to an int"),
+        _ => Err(too_large(store, Value::float(float))),
     }
 }
 
 #[inline(always)]
-fn rounded(vm: &mut Vm, value: Value, role: &str, round: impl Fn(f64) -> f64) -> Result<Value> {
+fn rounded(
+    store: &mut Store,
+    value: Value,
+    role: &str,
+    round: impl Fn(f64) -> f64,
+) -> Result<Value> {
     match value.view() {
         View::Int(_) => Ok(value),
-        View::Float(float) => truncate(vm, round(float)),
-        _ => Err(wrong_type(vm, role, "a number", value)),
+        View::Float(float) => truncate(store, round(float)),
+        _ => Err(wrong_type(store, role, "a number", value)),
     }
 }
 
-fn float(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+fn float(store: &mut Store, args: &[Value]) -> Result<Value> {
     let float = match (args[0].as_number(), args[0].as_str()) {
         (Some(float), _) => Ok(float),
-        (_, Some(string)) => {
-            (string.text().parse()).map_err(|_| unreadable(vm, args[0], string.text(), "a float"))
-        }
+        (_, Some(string)) => (string.text().parse())
+            .map_err(|_| unreadable(store, args[0], string.text(), "a float")),
         _ => Err(wrong_type(
-            vm,
+            store,
             "the argument of `float`",
             "a number or string",
             args[0],
@@ -163,12 +167,17 @@ fn float(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     float.map(Value::float)
 }
 
-fn abs(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+fn abs(store: &mut Store, args: &[Value]) -> Result<Value> {
     match args[0].view() {
-        View::Int(i64::MIN) => raise!(vm, Overflow, "abs({}) does not fit in an int", i64::MIN),
+        View::Int(i64::MIN) => raise!(store, Overflow, "abs({}) does not fit in an int", i64::MIN),
         View::Int(int) => Ok(Value::int(int.abs())),
         View::Float(float) => Ok(Value::float(float.abs())),
-        _ => Err(wrong_type(vm, "the argument of `abs`", "a number", args[0])),
+        _ => Err(wrong_type(
+            store,
+            "the argument of `abs`",
+            "a number",
+            args[0],
+        )),
     }
 }
 
@@ -197,9 +206,11 @@ fn extreme<const MAX: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
         return better::<MAX>(vm, best, last);
     }
     if let Some(list) = args[0].as_list() {
-        let unboxed = match list.items(&mut vm.heap) {
-            Items::Ints(ints) => unboxed_extreme::<_, MAX>(ints, &vm.signals).map(Value::int),
-            Items::Floats(all) => unboxed_extreme::<_, MAX>(all, &vm.signals).map(Value::float),
+        let unboxed = match list.items(&mut vm.store.heap) {
+            Items::Ints(ints) => unboxed_extreme::<_, MAX>(ints, &vm.store.signals).map(Value::int),
+            Items::Floats(all) => {
+                unboxed_extreme::<_, MAX>(all, &vm.store.signals).map(Value::float)
+            }
             _ => None,
         };
         if let Some(found) = unboxed {
@@ -231,18 +242,18 @@ fn unboxed_extreme<T: Copy + PartialOrd, const MAX: bool>(
 
 #[inline(always)]
 fn wrapping(
-    vm: &mut Vm,
+    store: &mut Store,
     args: &[Value],
     role: &str,
     operation: impl Fn(i64, i64) -> i64,
 ) -> Result<Value> {
-    let other = argument::int(vm, args[1], role)?;
+    let other = argument::int(store, args[1], role)?;
     Ok(Value::int(operation(args[0].bits() as i64, other)))
 }
 
-fn rem_euclid(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    match argument::int(vm, args[1], "the argument of `rem_euclid`")? {
-        0 => raise!(vm, ZeroDivision, "division by zero"),
+fn rem_euclid(store: &mut Store, args: &[Value]) -> Result<Value> {
+    match argument::int(store, args[1], "the argument of `rem_euclid`")? {
+        0 => raise!(store, ZeroDivision, "division by zero"),
         divisor => Ok(Value::int(
             (args[0].bits() as i64).wrapping_rem_euclid(divisor),
         )),
@@ -250,29 +261,29 @@ fn rem_euclid(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 }
 
 #[inline(always)]
-fn rotate(vm: &mut Vm, args: &[Value], rotate: impl Fn(i64, u32) -> i64) -> Result<Value> {
-    let count = argument::count(vm, args[1], "the count of a rotation")?;
+fn rotate(store: &mut Store, args: &[Value], rotate: impl Fn(i64, u32) -> i64) -> Result<Value> {
+    let count = argument::count(store, args[1], "the count of a rotation")?;
     Ok(Value::int(rotate(args[0].bits() as i64, count as u32)))
 }
 
-fn to_fixed(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+fn to_fixed(store: &mut Store, args: &[Value]) -> Result<Value> {
     let role = "the digits of `to_fixed`";
-    let digits = argument::count(vm, args[1], role)?;
+    let digits = argument::count(store, args[1], role)?;
     if digits > MAX_DIGITS {
         raise!(
-            vm,
+            store,
             Value,
             "{role} must be at most {MAX_DIGITS}, not {digits}"
         );
     }
-    vm.build_string(|vm, out| {
+    store.build_string(|_, out| {
         if let Some(float) = args[0].as_float() {
             // Writing to a string cannot fail.
             _ = write!(out, "{float:.digits$}");
             return Ok(());
         }
         // An int is not converted, so that it keeps all its digits.
-        text::write(vm, out, args[0])?;
+        out.push_str(itoa::Buffer::new().format(args[0].bits() as i64));
         out.push_str(if digits > 0 { "." } else { "" });
         out.extend(std::iter::repeat_n('0', digits));
         Ok(())

@@ -3,8 +3,9 @@
 use std::cell::Cell;
 
 use super::argument;
-use super::list::swap;
-use crate::runtime::{Foreign, Native, NativeModule, NativeType, Result, Value, Vm, raise};
+use crate::runtime::{
+    Foreign, Native, NativeModule, NativeType, Result, Run, Store, Value, Vm, raise,
+};
 
 pub static MODULE: NativeModule = NativeModule {
     name: "random",
@@ -20,7 +21,7 @@ pub static RANDOM: NativeType = NativeType {
     constructor: Some(Native::new(
         "Random(seed)",
         "A generator whose numbers depend only on the int `seed`.",
-        Random::construct,
+        Run::Asks(Random::construct),
     )),
     methods: METHODS,
 };
@@ -28,11 +29,11 @@ pub static RANDOM: NativeType = NativeType {
 natives! {
     static METHODS;
     /// An int from `low` up to but not including `high`.
-    "int(self, low, high)" => method!(Random::int),
+    Changes "int(self, low, high)" => method!(Random::int),
     /// A float from 0 up to but not including 1.
-    "float(self)" => method!(Random::float),
+    Changes "float(self)" => method!(Random::float),
     /// Puts the list itself in a random order.
-    "shuffle(self, list)" => method!(Random::shuffle),
+    Changes "shuffle(self, list)" => method!(Random::shuffle),
 }
 
 struct Random {
@@ -44,7 +45,7 @@ impl Foreign for Random {}
 impl Random {
     fn construct(vm: &mut Vm, args: &[Value]) -> Result<Value> {
         let state = Cell::new(argument::int(vm, args[0], "the seed of `Random`")? as u64);
-        Ok(vm.new_foreign(vm.native_type(&RANDOM), Random { state }))
+        Ok(vm.new_native_object(&RANDOM, Random { state }))
     }
 
     fn next_bits(&self) -> u64 {
@@ -59,12 +60,12 @@ impl Random {
         ((u128::from(self.next_bits()) * u128::from(bound)) >> 64) as u64
     }
 
-    fn int(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
-        let low = argument::int(vm, args[1], "the low bound")?;
-        let high = argument::int(vm, args[2], "the high bound")?;
+    fn int(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
+        let low = argument::int(store, args[1], "the low bound")?;
+        let high = argument::int(store, args[2], "the high bound")?;
         if low >= high {
             raise!(
-                vm,
+                store,
                 Value,
                 "the low bound must be less than the high one, but they are {low} and {high}"
             );
@@ -74,17 +75,17 @@ impl Random {
         ))
     }
 
-    fn float(&self, _: &mut Vm, _: &[Value]) -> Result<Value> {
+    fn float(&self, _: &mut Store, _: &[Value]) -> Result<Value> {
         Ok(Value::float(
             (self.next_bits() >> 11) as f64 / (1u64 << 53) as f64,
         ))
     }
 
-    fn shuffle(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
-        let list = argument::list(vm, args[1], "the argument of `shuffle`")?;
+    fn shuffle(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
+        let list = argument::list(store, args[1], "the argument of `shuffle`")?;
         for last in (1..list.len()).rev() {
-            vm.check_interrupt()?;
-            swap(&list, last, self.below(last as u64 + 1) as usize);
+            store.check_interrupt()?;
+            list.swap(&mut store.heap, last, self.below(last as u64 + 1) as usize);
         }
         Ok(args[0])
     }

@@ -16,9 +16,9 @@ pub static MODULE: NativeModule = NativeModule {
 natives! {
     static FUNCTIONS;
     /// Seconds since the start of 1970 in UTC, as a float.
-    "now()" => |vm, _| seconds(vm.host.now(), vm),
+    Calls "now()" => |vm, _| seconds(vm.host.now(), vm),
     /// Seconds on a clock that never goes back, for measuring how long something takes.
-    "clock()" => |vm, _| seconds(vm.host.clock(), vm),
+    Calls "clock()" => |vm, _| seconds(vm.host.clock(), vm),
 }
 
 fn seconds(reading: io::Result<f64>, vm: &mut Vm) -> Result<Value> {

@@ -10,7 +10,6 @@ use hotleaf_jit::{Cancel, Compiler, Error, Options};
 use super::translate::{Request, translate};
 use super::unit::{Gate, Gates, MachineCode, Unit, decode_result, decode_resumption};
 use super::{JitMode, Settings, exits, explain, helpers};
-use crate::interp;
 use crate::runtime::{Frame, Heat, Result, Resumption, Routine, Tier, Tracer, Value, Vm};
 use crate::tree::{FunctionKind, LoopId};
 
@@ -201,20 +200,20 @@ impl Tier for Driver {
         }
         let compiled = Gates::gate(vm, routine, Some(id)).unit.borrow().clone();
         let unit = compiled.or_else(|| self.warm(vm, routine, Some(id), frame))?;
-        let (stack, manifest) = (&mut vm.stack, &unit.manifest);
-        if !stack.grant(frame.after(manifest.frame_size))
-            || !stack.allows_calls(manifest.inline_depth)
+        let manifest = &unit.manifest;
+        if !vm.stack.grant(frame.after(manifest.frame_size))
+            || !vm.calls.allows(manifest.inline_depth)
         {
             return None;
         }
         unit.entries.set(unit.entries.get() + 1);
-        let (top, position) = (stack.top, stack.position);
+        let (top, position) = (vm.stack.top, vm.calls.position);
         // SAFETY: the code was compiled for this loop of this frame, and has the room it needs.
         let resumption = unsafe {
             let code = std::mem::transmute::<*const u8, MachineCode>(unit.code.get()?.entry());
             decode_resumption(code(frame, position, routine, vm), position)
         };
-        (vm.stack.top, vm.stack.position) = (top, position);
+        (vm.stack.top, vm.calls.position) = (top, position);
         Some(resumption)
     }
 
@@ -229,7 +228,7 @@ impl Tier for Driver {
         if let Some(code) = unit.as_ref().and_then(|unit| unit.code.get()) {
             routine.calls.offer_at.set(u64::MAX);
             routine.machine_code.set(code.entry() as usize);
-            routine.entry.set(enter_function);
+            routine.is_compiled.set(true);
         }
     }
 
@@ -254,8 +253,8 @@ impl Tier for Driver {
 }
 
 /// The entry of a routine that has compiled code.
-fn enter_function(vm: &mut Vm, routine: &Routine, frame: Frame) -> Result<Value> {
-    let position = vm.stack.position;
+pub fn enter_function(vm: &mut Vm, routine: &Routine, frame: Frame) -> Result<Value> {
+    let position = vm.calls.position;
     routine.compiled_calls.set(routine.compiled_calls.get() + 1);
     // SAFETY: the code was compiled for this routine, and checks for the room it needs.
     unsafe {
@@ -274,7 +273,7 @@ fn unlink(vm: &Vm, unit: &Unit) -> Option<Rc<Gate>> {
     heat_of(routine, unit.region).offer_at.set(0);
     if unit.region.is_none() {
         unit.entries.set(routine.compiled_calls.take());
-        routine.entry.set(interp::interpret);
+        routine.is_compiled.set(false);
         (routine.machine_code).set(helpers::call_uncompiled as MachineCode as usize);
     }
     Some(Rc::clone(gate))

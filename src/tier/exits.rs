@@ -141,7 +141,7 @@ pub unsafe extern "C" fn take_exit(
     let finish = |vm: &mut Vm, depth: usize, how| {
         let ExitFrame { routine, base, .. } = &exit.frames[depth];
         vm.stack.top = root.after(base + routine.frame_size);
-        vm.stack.position = position.wrapping_add(depth);
+        vm.calls.position = position.wrapping_add(depth);
         interp::resume(vm, routine, root.after(*base), how)
     };
     for depth in (1..exit.frames.len()).rev() {

@@ -10,8 +10,8 @@
 use super::unit::encode_result;
 use crate::interp::{self, LoneStatement};
 use crate::runtime::{
-    Dict, Frame, Gc, List, Native, Result, Resumption, Routine, Str, Value, Vm, access, arith,
-    member, text,
+    Dict, Frame, Gc, HasStore, Header, List, Native, Result, Resumption, Routine, Str, Value, Vm,
+    access, arith, member, text,
 };
 use crate::tree::{BinaryOp, Slot, Symbol, UnaryOp};
 
@@ -189,6 +189,10 @@ pub extern "C" fn refill(vm: &mut Vm, size: usize) -> *mut u8 {
     vm.heap.refill(size)
 }
 
+pub extern "C" fn note_hidden(vm: &mut Vm, parent: Gc<Header>, child: Gc<Header>) {
+    vm.heap.note_hidden(parent, child);
+}
+
 pub extern "C" fn is_stopping(vm: &mut Vm) -> i64 {
     vm.is_stopping().into()
 }
@@ -268,7 +272,7 @@ unsafe fn call_from_code(
     enter: impl FnOnce(&mut Vm, &Routine, Frame) -> Result<Value>,
 ) -> i64 {
     vm.stack.top = frame.after(routine.parameter_slots);
-    vm.stack.position = position.wrapping_sub(1);
+    vm.calls.position = position.wrapping_sub(1);
     // SAFETY: a call that returns has passed the depth check, so its position exists.
     unsafe { encode_result(enter(vm, routine, frame), position) }
 }

@@ -67,7 +67,7 @@ impl Jit {
     pub fn install(vm: &mut Vm, settings: Settings) -> Jit {
         let driver = std::rc::Rc::new(driver::Driver::new(settings));
         if settings.mode != JitMode::Off {
-            vm.tier = Some(driver.clone());
+            vm.set_tier(driver.clone(), driver::enter_function);
         }
         Jit { driver }
     }
@@ -108,7 +108,14 @@ impl Jit {
             loops.extend(written.map(|(index, it)| (it.pos, routine.id, LoopId(index as u32))));
         }
         loops.sort_unstable();
-        let mut stats = Stats::default();
+        let collector = vm.heap.record();
+        let mut stats = Stats {
+            collections: collector.minor_cycles + collector.major_cycles,
+            major_collections: collector.major_cycles,
+            collection_time: collector.time,
+            longest_pause: collector.longest_pause,
+            ..Stats::default()
+        };
         for &(pos, function, id) in &loops {
             let place = vm.sources().locate(pos);
             stats.loops.push(LoopStats {

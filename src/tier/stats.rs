@@ -1,4 +1,6 @@
-//! What the JIT did, as plain data.
+//! What the JIT and the collector did, as plain data.
+
+use std::time::Duration;
 
 /// Why compiled code handed control back to the interpreter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -76,7 +78,7 @@ pub struct FunctionStats {
     pub exits: Vec<ExitStats>,
 }
 
-/// What the JIT has done so far.
+/// What the JIT and the collector have done so far.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Stats {
@@ -91,5 +93,13 @@ pub struct Stats {
     /// Their total size.
     pub code_bytes: u64,
     /// The time spent making them.
-    pub compile_time: std::time::Duration,
+    pub compile_time: Duration,
+    /// How many collections have ended, minor and major.
+    pub collections: u64,
+    /// How many of those were major: they traced the whole heap, not only its young objects.
+    pub major_collections: u64,
+    /// The time spent collecting.
+    pub collection_time: Duration,
+    /// The longest that the collector has held up a script at once.
+    pub longest_pause: Duration,
 }

@@ -52,8 +52,8 @@ pub fn sample<T>(
 ) -> (T, Samples) {
     let mailbox = &Mailbox::default();
     let mut probe = Probe {
-        position: &raw const vm.stack.position,
-        outermost: vm.stack.position,
+        position: &raw const vm.calls.position,
+        outermost: vm.calls.position,
         calling,
         mailbox,
     };

@@ -102,7 +102,7 @@ impl<'a, 'o> Source<'a, 'o> {
             Source::Pipe { session, own_host } => {
                 let vm = &mut *session.borrow_mut().machine.vm;
                 let host = own_host.as_deref_mut().map_or(&mut *vm.host, |host| host);
-                piped_line(host, || vm.signals.asks_to_stop())
+                piped_line(host, || vm.store.signals.asks_to_stop())
             }
         }
     }

@@ -166,7 +166,9 @@ fn check(script: &Script) -> Result<(), String> {
     expected.check_run(&first)?;
     for &(mode, stress) in CONFIGURATIONS {
         let mut trial = subject.replaying(settings(mode, stress), &first);
-        trial.machine.vm.stress_budget = STRESS_BUDGET;
+        if stress.contains("gc") {
+            trial.machine.vm.heap.stress(STRESS_BUDGET);
+        }
         let run = trial.run(Style::Plain)?;
         let checked = match first.difference(&run) {
             Some(difference) => Err(difference.to_string()),

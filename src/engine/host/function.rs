@@ -4,10 +4,11 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
+use super::guard::QuietDrop;
 use super::parameter::{Outcome, Parameter};
 use crate::engine::Context;
 use crate::engine::context::Shared;
-use crate::runtime::{ErrorKind, HostFunction, Raised, Result, Value as Raw, Vm};
+use crate::runtime::{ErrorKind, Raised, Result, Value as Raw, Vm};
 
 /// A closure or function that scripts can call. `Signature` is inferred.
 ///
@@ -59,12 +60,11 @@ pub struct Name {
 
 pub(in crate::engine) fn add(vm: &mut Vm, shared: &Rc<Shared>, name: Name, body: Box<Body>) -> Raw {
     let shared = Rc::clone(shared);
-    vm.add_host_function(HostFunction {
-        name: name.text.clone(),
-        run: Box::new(move |vm, args| {
-            Context::new(vm, &shared).guarded(|context| body(context, &name, args))
-        }),
-    })
+    let (text, body) = (name.text.clone(), QuietDrop::new(body));
+    let run = move |vm: &mut Vm, args: &[Raw]| {
+        Context::new(vm, &shared).guarded(|context| body(context, &name, args))
+    };
+    vm.add_host_function(text, Box::new(run))
 }
 
 impl Name {

@@ -2,6 +2,8 @@
 
 use std::any::Any;
 use std::io::{self, Write};
+use std::mem::ManuallyDrop;
+use std::ops::Deref;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// Runs `body`, and gives the message of its panic if it has one.
@@ -37,5 +39,31 @@ impl<W: Write> Write for GuardedWriter<W> {
 
     fn flush(&mut self) -> io::Result<()> {
         guard_io(|| self.0.flush())
+    }
+}
+
+/// A value of the embedding program that the collector drops. That cannot fail, so a panic is left
+/// at what the panic hook has reported.
+pub struct QuietDrop<T>(ManuallyDrop<T>);
+
+impl<T> QuietDrop<T> {
+    pub fn new(value: T) -> Self {
+        QuietDrop(ManuallyDrop::new(value))
+    }
+}
+
+impl<T> Deref for QuietDrop<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+impl<T> Drop for QuietDrop<T> {
+    fn drop(&mut self) {
+        // SAFETY: the value is dropped only here, and never used again.
+        _ = catch_panic(|| unsafe { ManuallyDrop::drop(&mut self.0) });
     }
 }

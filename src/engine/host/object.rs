@@ -5,7 +5,7 @@ use std::cell::{Cell, Ref, RefCell, RefMut};
 use std::ptr::NonNull;
 use std::rc::Rc;
 
-use super::guard::catch_panic;
+use super::guard::QuietDrop;
 use crate::engine::convert::{Pull, Push, mismatch};
 use crate::engine::{Context, Handle};
 use crate::runtime::{ErrorKind, Foreign, Raised, Result, Type, Value as Raw, raise};
@@ -21,7 +21,6 @@ enum Place<T> {
     Owned(T),
     /// The flag is lowered when the loan ends.
     Lent(NonNull<T>, Rc<Cell<bool>>),
-    Dropped,
 }
 
 impl<T> Place<T> {
@@ -32,7 +31,7 @@ impl<T> Place<T> {
             // SAFETY: while the flag is up, `lend` holds the only other reference and does not use
             // it. A borrow lasts for one host function, which ends before the loan around it does.
             Place::Lent(data, is_on_loan) if is_on_loan.get() => Some(unsafe { data.as_ref() }),
-            Place::Lent(..) | Place::Dropped => None,
+            Place::Lent(..) => None,
         }
     }
 
@@ -42,26 +41,14 @@ impl<T> Place<T> {
             Place::Owned(data) => Some(data),
             // SAFETY: as in `get`, and each loan makes just one place.
             Place::Lent(data, is_on_loan) if is_on_loan.get() => Some(unsafe { data.as_mut() }),
-            Place::Lent(..) | Place::Dropped => None,
+            Place::Lent(..) => None,
         }
     }
 }
 
-struct Object<T>(RefCell<Place<T>>);
+struct Object<T>(QuietDrop<RefCell<Place<T>>>);
 
-impl<T: HostType> Foreign for Object<T> {
-    fn owned_bytes(&self) -> usize {
-        size_of::<Self>()
-    }
-}
-
-impl<T> Drop for Object<T> {
-    fn drop(&mut self) {
-        let place = std::mem::replace(self.0.get_mut(), Place::Dropped);
-        // The collector cannot fail, and the panic hook has already reported it.
-        _ = catch_panic(|| drop(place));
-    }
-}
+impl<T: HostType> Foreign for Object<T> {}
 
 fn registered_type<T: HostType>(context: &mut Context) -> Result<Type> {
     match context.shared.types.borrow().get(&TypeId::of::<T>()) {
@@ -77,7 +64,9 @@ fn registered_type<T: HostType>(context: &mut Context) -> Result<Type> {
 
 fn new_object<T: HostType>(context: &mut Context, place: Place<T>) -> Result<Raw> {
     let kind = registered_type::<T>(context)?;
-    Ok(context.vm.new_foreign(kind, Object(RefCell::new(place))))
+    Ok(context
+        .vm
+        .new_foreign(kind, Object(QuietDrop::new(RefCell::new(place)))))
 }
 
 /// The object in a value that stays rooted while it is borrowed, as a host function's arguments do.

@@ -46,9 +46,11 @@ impl<'a, T: HostType> TypeBuilder<'a, T> {
     /// operator, as in a class.
     pub fn method<S>(&mut self, name: &str, function: impl HostFn<S>) -> &mut Self {
         let function = self.add_member_function(name, function);
-        let methods = &mut self.members().methods;
-        methods.retain(|(known, _)| known != name);
-        methods.push((name.to_owned().into(), function));
+        let members = self.members();
+        match members.method_index(name) {
+            Some(index) => members.methods[index].1 = function,
+            None => members.methods.push((name.to_owned().into(), function)),
+        }
         self
     }
 

@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use crate::library::global::{is_empty, len};
 use crate::library::{argument, iterator};
 use crate::runtime::access::{out_of_range, resolve_index};
-use crate::runtime::{Foreign, Native, NativeType, Result, Tracer, Value, Vm, Walk, raise};
+use crate::runtime::{Foreign, Native, NativeType, Result, Run, Store, Value, Vm, Walk, raise};
 
 pub static DEQUE: NativeType = NativeType {
     name: "Deque",
@@ -14,7 +14,10 @@ pub static DEQUE: NativeType = NativeType {
     constructor: Some(Native::new(
         "Deque(it?)",
         "A deque of the items of the iterable `it`, or an empty one.",
-        |vm, args| super::construct(vm, args, (&DEQUE, Deque::default()), Deque::push_back),
+        Run::Calls(|vm, args| {
+            let add = |deque: &Deque, vm: &mut Vm, args: &[Value]| deque.push_back(vm, args);
+            super::construct(vm, args, (&DEQUE, Deque::default()), add)
+        }),
     )),
     methods: METHODS,
 };
@@ -22,27 +25,27 @@ pub static DEQUE: NativeType = NativeType {
 natives! {
     static METHODS;
     /// `deque[index]`, negative from the back.
-    "op_get_item(self, index)" => method!(Deque::get),
+    Reads "op_get_item(self, index)" => method!(Deque::get),
     /// `deque[index] = item`.
-    "op_set_item(self, index, item)" => method!(Deque::set),
+    Changes "op_set_item(self, index, item)" => method!(Deque::set),
     /// Adds the item at the back.
-    "push_back(self, item)" => method!(Deque::push_back),
+    Changes "push_back(self, item)" => method!(Deque::push_back),
     /// Adds the item at the front.
-    "push_front(self, item)" => method!(Deque::push_front),
+    Changes "push_front(self, item)" => method!(Deque::push_front),
     /// Removes the item at the back and gives it.
-    "pop_back(self)" => method!(|deque: &Deque, vm, _| deque.pop(vm, VecDeque::pop_back)),
+    Changes "pop_back(self)" => method!(|deque: &Deque, store, _| deque.pop(store, VecDeque::pop_back)),
     /// Removes the item at the front and gives it.
-    "pop_front(self)" => method!(|deque: &Deque, vm, _| deque.pop(vm, VecDeque::pop_front)),
+    Changes "pop_front(self)" => method!(|deque: &Deque, store, _| deque.pop(store, VecDeque::pop_front)),
     /// How many items it has.
-    "len(self)" => len,
+    Reads "len(self)" => len,
     /// Whether it has no items.
-    "is_empty(self)" => is_empty,
+    Reads "is_empty(self)" => is_empty,
     /// An iterator from front to back, by index against the current length.
-    "op_iter(self)" => |vm, args| {
+    Calls "op_iter(self)" => |vm, args| {
         Ok(iterator::start(vm, Walk { source: args[0], cursor: 0, limit: 0 }))
     },
     /// Text such as `Deque([1, 2])`.
-    "op_str(self)" => method!(|deque: &Deque, vm, args| {
+    Calls "op_str(self)" => method!(|deque: &Deque, vm, args| {
         super::describe(vm, args[0], &deque.is_printing)
     }),
 }
@@ -54,8 +57,12 @@ pub struct Deque {
 }
 
 impl Foreign for Deque {
-    fn trace(&self, tracer: &mut Tracer) {
-        tracer.visit_all(self.items.borrow().iter().copied());
+    fn part_count(&self) -> usize {
+        self.len()
+    }
+
+    fn part(&self, index: usize) -> Value {
+        self.items.borrow()[index]
     }
 
     fn owned_bytes(&self) -> usize {
@@ -68,50 +75,56 @@ impl Deque {
         self.items.borrow().len()
     }
 
+    /// Makes room for `args[1]`, which the caller must then add.
     #[inline(always)]
-    fn with_room(&self, vm: &mut Vm) -> Result<RefMut<'_, VecDeque<Value>>> {
+    fn admit(&self, store: &mut Store, args: &[Value]) -> Result<RefMut<'_, VecDeque<Value>>> {
+        super::note_store(store, args[0], args[1]);
         let mut items = self.items.borrow_mut();
         if items.len() == items.capacity() {
-            *items = super::grown(vm, items.as_slices().into())?.into();
+            *items = super::grown(store, args[0], items.as_slices().into())?.into();
         }
         Ok(items)
     }
 
-    fn push_back(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
-        self.with_room(vm)?.push_back(args[1]);
+    fn push_back(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
+        self.admit(store, args)?.push_back(args[1]);
         Ok(args[0])
     }
 
-    fn push_front(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
-        self.with_room(vm)?.push_front(args[1]);
+    fn push_front(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
+        self.admit(store, args)?.push_front(args[1]);
+        if let Some(deque) = args[0].header() {
+            store.heap.note_shift(deque, 1);
+        }
         Ok(args[0])
     }
 
     fn pop(
         &self,
-        vm: &mut Vm,
+        store: &mut Store,
         take: impl Fn(&mut VecDeque<Value>) -> Option<Value>,
     ) -> Result<Value> {
         match take(&mut self.items.borrow_mut()) {
             Some(item) => Ok(item),
-            None => raise!(vm, Index, "cannot pop from an empty deque"),
+            None => raise!(store, Index, "cannot pop from an empty deque"),
         }
     }
 
-    fn position(&self, vm: &mut Vm, args: &[Value]) -> Result<usize> {
-        let index = argument::int(vm, args[1], "the index of a deque")?;
+    fn position(&self, store: &mut Store, args: &[Value]) -> Result<usize> {
+        let index = argument::int(store, args[1], "the index of a deque")?;
         resolve_index(index, self.len())
-            .ok_or_else(|| out_of_range(vm, args[0], args[1], self.len() as u128))
+            .ok_or_else(|| out_of_range(store, args[0], args[1], self.len() as u128))
     }
 
-    fn get(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
-        let position = self.position(vm, args)?;
+    fn get(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
+        let position = self.position(store, args)?;
         Ok(self.items.borrow()[position])
     }
 
-    fn set(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
-        let position = self.position(vm, args)?;
+    fn set(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
+        let position = self.position(store, args)?;
         self.items.borrow_mut()[position] = args[2];
+        super::note_store(store, args[0], args[2]);
         Ok(args[0])
     }
 

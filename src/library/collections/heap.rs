@@ -4,10 +4,11 @@
 //! a shared borrow that refuses changes from a callback, and only then moves them.
 
 use std::cell::{Cell, RefCell, RefMut};
+use std::iter::successors;
 
 use crate::library::global::{is_empty, len};
 use crate::library::sort::is_less;
-use crate::runtime::{Foreign, Native, NativeType, Result, Tracer, Value, Vm, raise};
+use crate::runtime::{Foreign, Native, NativeType, Result, Run, Store, Value, Vm, raise};
 
 pub static HEAP: NativeType = NativeType {
     name: "Heap",
@@ -15,7 +16,7 @@ pub static HEAP: NativeType = NativeType {
     constructor: Some(Native::new(
         "Heap(it?)",
         "A heap of the items of the iterable `it`, or an empty one.",
-        |vm, args| super::construct(vm, args, (&HEAP, Heap::default()), Heap::push),
+        Run::Calls(|vm, args| super::construct(vm, args, (&HEAP, Heap::default()), Heap::push)),
     )),
     methods: METHODS,
 };
@@ -23,15 +24,15 @@ pub static HEAP: NativeType = NativeType {
 natives! {
     static METHODS;
     /// Adds the item.
-    "push(self, item)" => method!(Heap::push),
+    Calls "push(self, item)" => method!(Heap::push),
     /// Removes the least item and gives it.
-    "pop(self)" => method!(Heap::pop),
+    Calls "pop(self)" => method!(Heap::pop),
     /// The least item, which stays.
-    "peek(self)" => method!(Heap::peek),
+    Reads "peek(self)" => method!(Heap::peek),
     /// How many items it has.
-    "len(self)" => len,
+    Reads "len(self)" => len,
     /// Whether it has no items.
-    "is_empty(self)" => is_empty,
+    Reads "is_empty(self)" => is_empty,
 }
 
 #[derive(Clone, Copy)]
@@ -60,8 +61,12 @@ pub(super) struct Heap {
 }
 
 impl Foreign for Heap {
-    fn trace(&self, tracer: &mut Tracer) {
-        tracer.visit_all(self.entries.borrow().iter().map(|entry| entry.item));
+    fn part_count(&self) -> usize {
+        self.len()
+    }
+
+    fn part(&self, index: usize) -> Value {
+        self.entries.borrow()[index].item
     }
 
     fn owned_bytes(&self) -> usize {
@@ -127,14 +132,21 @@ impl Heap {
         let place = rise(vm, &self.entries.borrow(), &entry, free)?;
         let mut entries = self.entries_to_change(vm)?;
         if free == entries.capacity() {
-            *entries = super::grown(vm, [&entries, &[]])?;
+            *entries = super::grown(vm, args[0], [&entries, &[]])?;
         }
         entries.push(entry);
+        let added = free;
         while free > place {
             entries[free] = entries[parent(free)];
             free = parent(free);
         }
         entries[place] = entry;
+        drop(entries);
+        // Each entry on the path is new, or has moved to a higher index.
+        if args[0].header().is_some_and(|heap| heap.is_watched()) {
+            let path = successors(Some(added), |&at| (at > place).then(|| parent(at)));
+            path.for_each(|at| super::note_store(vm, args[0], self.part(at)));
+        }
         Ok(args[0])
     }
 
@@ -155,10 +167,10 @@ impl Heap {
         Ok(displaced.item)
     }
 
-    fn peek(&self, vm: &mut Vm, _: &[Value]) -> Result<Value> {
+    fn peek(&self, store: &mut Store, _: &[Value]) -> Result<Value> {
         match self.entries.borrow().first() {
             Some(least) => Ok(least.item),
-            None => raise!(vm, Index, "cannot peek into an empty heap"),
+            None => raise!(store, Index, "cannot peek into an empty heap"),
         }
     }
 }

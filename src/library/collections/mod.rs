@@ -13,7 +13,7 @@ pub use set::{SET, Set};
 use super::argument::optional;
 use super::list::ITEMS_PER_POLL;
 use crate::runtime::{
-    Foreign, ForeignBox, NativeModule, NativeType, Result, Value, Vm, Walk, text,
+    Foreign, ForeignBox, HasStore, NativeModule, NativeType, Result, Store, Value, Vm, Walk, text,
 };
 
 pub static MODULE: NativeModule = NativeModule {
@@ -38,7 +38,7 @@ fn construct<T: Foreign>(
     (kind, empty): (&NativeType, T),
     add: impl Fn(&T, &mut Vm, &[Value]) -> Result<Value>,
 ) -> Result<Value> {
-    let collection = vm.new_foreign(vm.native_type(kind), empty);
+    let collection = vm.new_native_object(kind, empty);
     if let Some(iterable) = optional(args, 0) {
         vm.root(collection);
         let mut walk = Walk::new(vm, iterable)?;
@@ -51,19 +51,29 @@ fn construct<T: Foreign>(
     Ok(collection)
 }
 
+/// The write barrier, for a collection whose items are not borrowed mutably.
+#[inline(always)]
+fn note_store(store: &mut Store, collection: Value, item: Value) {
+    if let Some(collection) = collection.header() {
+        store.heap.note_store(collection, item);
+    }
+}
+
 /// A larger copy of a full buffer, within the memory limit. A stop can cut the copying short.
 #[cold]
-fn grown<T: Copy>(vm: &mut Vm, parts: [&[T]; 2]) -> Result<Vec<T>> {
+fn grown<T: Copy>(store: &mut Store, owner: Value, parts: [&[T]; 2]) -> Result<Vec<T>> {
     let len = parts[0].len() + parts[1].len();
     let extra = (len / 2).max(8);
-    vm.check_room(extra * size_of::<T>())?;
+    store.check_room(extra * size_of::<T>())?;
     let mut items = Vec::new();
-    (items.try_reserve_exact(len + extra)).map_err(|_| vm.out_of_memory())?;
+    (items.try_reserve_exact(len + extra)).map_err(|_| store.out_of_memory())?;
     for chunk in parts.iter().flat_map(|part| part.chunks(ITEMS_PER_POLL)) {
-        vm.check_interrupt()?;
+        store.check_interrupt()?;
         items.extend_from_slice(chunk);
     }
-    vm.heap.account(extra * size_of::<T>());
+    if let Some(owner) = owner.header() {
+        store.heap.note_growth(owner, extra * size_of::<T>());
+    }
     Ok(items)
 }
 

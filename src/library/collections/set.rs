@@ -5,7 +5,8 @@ use std::cell::Cell;
 use crate::library::global::{is_empty, len};
 use crate::library::iterator;
 use crate::runtime::{
-    Dict, ErrorKind, Foreign, Gc, Native, NativeType, Result, Tracer, Value, Vm, Walk, raise, text,
+    Dict, ErrorKind, Foreign, Gc, Native, NativeType, Result, Run, Store, Value, Vm, Walk, raise,
+    text,
 };
 
 pub static SET: NativeType = NativeType {
@@ -14,12 +15,14 @@ pub static SET: NativeType = NativeType {
     constructor: Some(Native::new(
         "Set(it?)",
         "A set of the items of the iterable `it`, or an empty one.",
-        |vm, args| {
+        Run::Calls(|vm, args| {
             let empty = Set {
                 items: vm.new_dict(),
             };
-            super::construct(vm, args, (&SET, empty), Set::add)
-        },
+            super::construct(vm, args, (&SET, empty), |set: &Set, vm, args| {
+                set.add(vm, args)
+            })
+        }),
     )),
     methods: METHODS,
 };
@@ -27,22 +30,22 @@ pub static SET: NativeType = NativeType {
 natives! {
     static METHODS;
     /// `item in set`.
-    "op_contains(self, item)" => method!(Set::contains),
+    Reads "op_contains(self, item)" => method!(Set::contains),
     /// Adds the item unless it is there.
-    "add(self, item)" => method!(Set::add),
+    Changes "add(self, item)" => method!(Set::add),
     /// Removes the item; a ValueError if it is not there.
-    "remove(self, item)" => method!(Set::remove),
+    Changes "remove(self, item)" => method!(Set::remove),
     /// Whether the item is there.
-    "contains(self, item)" => method!(Set::contains),
+    Reads "contains(self, item)" => method!(Set::contains),
     /// How many items it has.
-    "len(self)" => len,
+    Reads "len(self)" => len,
     /// Whether it has no items.
-    "is_empty(self)" => is_empty,
+    Reads "is_empty(self)" => is_empty,
     /// An iterator over the items, oldest first.
-    "op_iter(self)" => method!(Set::iterate),
+    Calls "op_iter(self)" => method!(Set::iterate),
     /// Text such as `Set([1, 2])`.
     // A set holds no containers, so it is never met inside itself.
-    "op_str(self)" => |vm, args| super::describe(vm, args[0], &Cell::new(false)),
+    Calls "op_str(self)" => |vm, args| super::describe(vm, args[0], &Cell::new(false)),
 }
 
 pub struct Set {
@@ -50,8 +53,12 @@ pub struct Set {
 }
 
 impl Foreign for Set {
-    fn trace(&self, tracer: &mut Tracer) {
-        tracer.visit(self.items.into());
+    fn part_count(&self) -> usize {
+        1
+    }
+
+    fn part(&self, _: usize) -> Value {
+        self.items.into()
     }
 
     fn keys(&self) -> Option<Gc<Dict>> {
@@ -64,19 +71,26 @@ impl Set {
         self.items.len()
     }
 
-    fn add(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
-        self.items.set(vm, args[1], Value::NULL).map(|()| args[0])
+    fn add(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
+        self.items
+            .set(store, args[1], Value::NULL)
+            .map(|()| args[0])
     }
 
-    fn remove(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
-        match self.items.remove(vm, args[1])? {
+    fn remove(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
+        match self.items.remove(store, args[1])? {
             Some(_) => Ok(args[0]),
-            None => raise!(vm, Value, "{} is not in the set", text::brief(vm, args[1])),
+            None => raise!(
+                store,
+                Value,
+                "{} is not in the set",
+                text::brief(store, args[1])
+            ),
         }
     }
 
-    fn contains(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
-        Ok(Value::bool(self.items.find(vm, args[1])?.is_some()))
+    fn contains(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
+        Ok(Value::bool(self.items.find(store, args[1])?.is_some()))
     }
 
     fn iterate(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {

@@ -17,9 +17,9 @@ natives! {
     static FUNCTIONS;
     /// The value that the JSON text spells. A number is an int if it has no point or exponent
     /// and fits one.
-    "parse(text)" => parse::parse,
+    Asks "parse(text)" => parse::parse,
     /// The value as JSON text: compact, or an item a line with `indent` spaces a level.
-    "stringify(value, indent?)" => stringify::stringify,
+    Asks "stringify(value, indent?)" => stringify::stringify,
 }
 
 /// How many bytes of a string are scanned between two looks at the interrupt flag.

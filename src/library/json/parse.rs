@@ -2,7 +2,7 @@
 
 use super::plain_len;
 use crate::library::argument;
-use crate::runtime::{ErrorKind, Raised, Result, Value, Vm, text};
+use crate::runtime::{ErrorKind, HasStore, Raised, Result, Value, Vm, text};
 
 pub fn parse(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let string = argument::string(vm, args[0], "the argument of `parse`")?;

@@ -2,7 +2,7 @@
 
 use super::plain_len;
 use crate::library::argument::{self, optional, wrong_type};
-use crate::runtime::{Result, Value, View, Vm, raise, text};
+use crate::runtime::{HasStore, Result, Value, View, Vm, raise, text};
 
 const SPACES: &str = "                                                                ";
 

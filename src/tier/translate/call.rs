@@ -245,7 +245,7 @@ impl Translator<'_> {
     ) -> Emit<()> {
         match callee.constant.map(Value::view) {
             Some(View::Native(native)) if args.keywords.is_empty() => {
-                return match self.call_native(&stmt.profile, native, &args.positional)? {
+                return match self.call_native(&stmt.profile, native.get(), &args.positional)? {
                     Some(result) => self.finish_call(stmt, result),
                     None => self.invoke(stmt, callee, args),
                 };

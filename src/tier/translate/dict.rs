@@ -135,6 +135,7 @@ impl Translator<'_> {
         let key = self.vm.symbol_string(name);
         if let Some((address, _)) = self.record_field(profile, dict, key)? {
             self.store_value(address, val);
+            self.note_store(dict.bits, val);
             return Ok(());
         }
         let key = self.constant(key);

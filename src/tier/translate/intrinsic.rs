@@ -7,83 +7,10 @@ use hotleaf_jit::{BinaryOp, CheckedOp, Cond, FloatCond, UnaryOp, Value as Ir, Wi
 
 use super::value::{NUMBER, Val, only};
 use super::{Emit, Translator};
-use crate::runtime::compare::INT_LIMIT;
-use crate::runtime::{Native, Str, Tag, Value};
+use crate::runtime::{INT_LIMIT, Native, Str, Tag, Value};
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
 use crate::tree::Profile;
-
-/// The built-ins that change nothing, whatever their receiver, and call no function that they
-/// are given.
-const PURE: &[&str] = &[
-    "abs",
-    "acos",
-    "asin",
-    "atan",
-    "atan2",
-    "bool",
-    "callable",
-    "ceil",
-    "chr",
-    "code_at",
-    "contains",
-    "cos",
-    "ends_with",
-    "exp",
-    "find",
-    "floor",
-    "gcd",
-    "get",
-    "has",
-    "hypot",
-    "index",
-    "is_empty",
-    "is_nan",
-    "isqrt",
-    "items",
-    "join",
-    "keys",
-    "len",
-    "lines",
-    "list",
-    "ln",
-    "log10",
-    "log2",
-    "lower",
-    "max",
-    "min",
-    "ord",
-    "pad_left",
-    "pad_right",
-    "peek",
-    "pow",
-    "range",
-    "rem_euclid",
-    "replace",
-    "reversed",
-    "round",
-    "sin",
-    "slice",
-    "split",
-    "sqrt",
-    "starts_with",
-    "str",
-    "sum",
-    "tan",
-    "to_fixed",
-    "to_list",
-    "trim",
-    "type",
-    "upper",
-    "values",
-];
-/// These are pure as globals, but `Random` has methods of the same names.
-const CONVERSIONS: [&str; 2] = ["int", "float"];
-
-pub fn is_pure(native: &Native) -> bool {
-    PURE.contains(&native.name)
-        || (CONVERSIONS.contains(&native.name) && !native.signature.contains("(self"))
-}
 
 impl Translator<'_> {
     /// The result of a built-in, or `None` if it has to be called in full.
@@ -101,7 +28,7 @@ impl Translator<'_> {
         // An instance's methods may be called, and walking a foreign object may use it up.
         let objects = Tag::Instance.bit() | Tag::Foreign.bit();
         let mut operands = args.iter().skip(usize::from(is_method));
-        if !is_pure(native) || self.site.level > 0 || operands.any(|arg| arg.likely & objects != 0)
+        if !native.is_pure() || self.site.level > 0 || operands.any(|arg| arg.likely & objects != 0)
         {
             return Ok(None);
         }

@@ -185,6 +185,7 @@ impl Translator<'_> {
                     len,
                 );
             }
+            this.note_element_store(list, storage, val);
             Ok(this.constant(Value::UNIT))
         })
     }
@@ -211,7 +212,14 @@ impl Translator<'_> {
         }
         let address = self.element_address(list, storage, position);
         self.store_element(address, storage, val);
+        self.note_element_store(list, storage, val);
         Ok(())
+    }
+
+    fn note_element_store(&mut self, list: Val, storage: Storage, val: Val) {
+        if storage == Storage::Any {
+            self.note_store(list.bits, val);
+        }
     }
 
     /// `seen` is the set of storages that lists have had here after the append.

@@ -27,7 +27,7 @@ pub mod region {
     pub const FIXED: Region = Region::new(4);
     pub const CELLS: Region = Region::new(5);
     pub const DICTS: Region = Region::new(6);
-    /// The state that is outside the engine's: signals, code addresses, the stress mode's dice.
+    /// The state that is outside the engine's: signals, code addresses, marks, the stress mode's dice.
     pub const OUTSIDE: Region = Region::new(7);
     /// A list's length, capacity, storage and buffer address.
     pub const LISTS: Region = Region::new(8);
@@ -49,6 +49,19 @@ pub mod region {
     pub fn global(id: GlobalId) -> Region {
         Region::new(32 + (id.0 % 32) as u8)
     }
+}
+
+/// Where the engine keeps the ends and limits of its stacks.
+pub mod stacks {
+    use std::mem::offset_of;
+
+    use crate::runtime::{Calls, Stack, Vm};
+
+    pub const TOP: usize = offset_of!(Vm, stack) + Stack::TOP_OFFSET;
+    pub const GRANTED: usize = offset_of!(Vm, stack) + Stack::GRANTED_OFFSET;
+    pub const NATIVE_LIMIT: usize = offset_of!(Vm, stack) + Stack::NATIVE_LIMIT_OFFSET;
+    pub const POSITION: usize = offset_of!(Vm, store.calls) + Calls::POSITION_OFFSET;
+    pub const LAST_POSITION: usize = offset_of!(Vm, store.calls) + Calls::LAST_POSITION_OFFSET;
 }
 
 /// From a value's tag to its payload.
@@ -75,8 +88,9 @@ impl Translator<'_> {
         at(region, self.address_of(vm), offset)
     }
 
+    /// One of the [`stacks`] fields.
     pub(super) fn stack_field(&mut self, offset: usize) -> Address {
-        self.vm_field(region::STACK, offset_of!(Vm, stack) + offset)
+        self.vm_field(region::STACK, offset)
     }
 
     /// A slot by its distance from the start of the unit's frame.
@@ -203,8 +217,8 @@ impl Translator<'_> {
     pub(super) fn allocate(&mut self, tag: Tag, bytes: usize, detail: u32) -> Ir {
         self.allocations += 1;
         let size = Heap::round_size(bytes);
-        let [cursor_field, limit_field] = [Heap::CURSOR_OFFSET, Heap::LIMIT_OFFSET]
-            .map(|offset| self.vm_field(region::HEAP, offset_of!(Vm, heap) + offset));
+        let [cursor_field, limit_field] = [Heap::CURSOR_OFFSET, Heap::HOLE_END_OFFSET]
+            .map(|offset| self.vm_field(region::HEAP, offset_of!(Vm, store.heap) + offset));
         let (cursor, limit) = (self.load_word(cursor_field), self.load_word(limit_field));
         let end = self.offset(cursor, size);
         let fits = self.ir.compare(Cond::ULe, end, limit);
@@ -234,7 +248,7 @@ impl Translator<'_> {
         );
         self.ir.jump(done, refilled.as_slice());
         self.ir.switch_to(done);
-        let header = self.ir.int(Header::word(tag, size, detail) as i64);
+        let header = self.ir.int(Header::word(tag.into(), size, detail) as i64);
         self.ir
             .store(Width::I64, at(region::FIXED, object, 0), header);
         object

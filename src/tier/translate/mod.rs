@@ -8,6 +8,7 @@
 //! starts again with those.
 
 mod arith;
+mod barrier;
 mod call;
 mod compare;
 mod dict;
@@ -39,14 +40,14 @@ use hotleaf_jit::{Block, Builder, Cond, Function, Load, Odds, Value as Ir, Width
 
 use self::flow::{Edge, LoopHeader};
 use self::guard::Site;
-use self::memory::region;
+use self::memory::{region, stacks};
 use self::unroll::Unrolling;
 use self::value::{ANY, Val};
 use super::exits::{Lesson, Resume};
 use super::liveness::{Liveness, places};
 use super::unit::{Gate, Kinds, Manifest, statements_of};
 use super::{ExitReason, helpers};
-use crate::runtime::{Frame, Routine, Stack, Tag, Vm};
+use crate::runtime::{Frame, Routine, Tag, Vm};
 use crate::tree::{Slot, StmtId, StmtKind};
 
 /// After this many failures a statement's guards branch to a slow path instead of exiting.
@@ -317,15 +318,11 @@ impl Translator<'_> {
         let frame_end = self.offset(self.frame, slots * value::SIZE);
         let deepest = self.offset(self.position, depth * size_of::<u64>());
         let mut checks = vec![
-            (frame_end, Cond::ULe, Stack::GRANTED_OFFSET),
-            (deepest, Cond::ULe, Stack::LAST_POSITION_OFFSET),
+            (frame_end, Cond::ULe, stacks::GRANTED),
+            (deepest, Cond::ULe, stacks::LAST_POSITION),
         ];
         if self.calls > 0 {
-            checks.push((
-                self.ir.stack_pointer(),
-                Cond::UGe,
-                Stack::NATIVE_LIMIT_OFFSET,
-            ));
+            checks.push((self.ir.stack_pointer(), Cond::UGe, stacks::NATIVE_LIMIT));
         }
         for (needed, cond, offset) in checks {
             let address = self.stack_field(offset);

@@ -254,6 +254,7 @@ impl Translator<'_> {
             };
             let val = this.check_field(&layout, index, val)?;
             this.store_value(this.field_address(&layout, target.bits, index), val);
+            this.note_store(target.bits, val);
             Ok(this.constant(Value::UNIT))
         });
         stored.map(drop)

@@ -9,7 +9,6 @@ use std::rc::Rc;
 use hotleaf_jit::Odds;
 
 use super::call::Args;
-use super::intrinsic::is_pure;
 use super::value::Val;
 use super::{Emit, Halt, Translator};
 use crate::runtime::{MemberKind, Operator, Routine, Tag, Value, member};
@@ -140,7 +139,7 @@ impl Translator<'_> {
         } else {
             let native = callee
                 .as_native()
-                .filter(|native| is_pure(native) && args.keywords.is_empty());
+                .filter(|native| native.is_pure() && args.keywords.is_empty());
             let result =
                 self.call_native(profile, native.ok_or(Halt::Unsupported)?, &args.positional)?;
             result.ok_or(Halt::Unsupported)

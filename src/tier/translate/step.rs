@@ -7,10 +7,10 @@ use std::sync::Arc;
 use hotleaf_jit::{Cond, Load, Odds, Value as Ir, Width};
 
 use super::Translator;
-use super::memory::{at, region};
+use super::memory::{at, region, stacks};
 use super::value::{self, ANY, NUMBER};
 use crate::interp::LoneStatement;
-use crate::runtime::{Routine, Stack, Tag};
+use crate::runtime::{Routine, Tag};
 use crate::tier::exits::{Lesson, Resume};
 use crate::tier::helpers;
 use crate::tier::liveness::places;
@@ -58,7 +58,7 @@ impl Translator<'_> {
     }
 
     fn publish(&mut self, top: Ir, position: Ir) {
-        for (offset, value) in [(Stack::TOP_OFFSET, top), (Stack::POSITION_OFFSET, position)] {
+        for (offset, value) in [(stacks::TOP, top), (stacks::POSITION, position)] {
             let address = self.stack_field(offset);
             self.ir.store(Width::I64, address, value);
         }

@@ -245,6 +245,7 @@ impl Translator<'_> {
             self.guard_compare(Cond::Ne, old.tag, Tag::Undefined as i64, ExitReason::Error)?;
         }
         self.store_value(address, val);
+        self.note_store(cell.bits, val);
         Ok(())
     }
 

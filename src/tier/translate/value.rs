@@ -9,7 +9,7 @@ use crate::tier::unit::Kinds;
 
 pub const SIZE: usize = size_of::<Value>();
 pub const ANY: Kinds = (Tag::Foreign.bit() << 1) - 1;
-pub const HEAP: Kinds = ANY & !(Tag::Str.bit() - 1);
+pub const HEAP: Kinds = ANY & !(Tag::FIRST_HEAP.bit() - 1);
 pub const INT: Kinds = Tag::Int.bit();
 pub const FLOAT: Kinds = Tag::Float.bit();
 pub const NUMBER: Kinds = INT | FLOAT;

@@ -1,6 +1,6 @@
 //! Type values, the test `value is Type`, and how messages name a value's type.
 
-use super::{ErrorKind, Result, Tag, Value, View, Vm, raise};
+use super::{ErrorKind, Result, Store, Tag, Value, View, raise};
 
 /// The name of each core type's value, and what `type` gives for its members.
 const CORE_NAMES: [(&str, &str); 10] = [
@@ -40,22 +40,22 @@ const CORE_TAGS: [u32; 11] = [
 /// A type that no script declared. The core types and `Error` are numbered first, then the kinds
 /// of error, then the foreign types.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Type(pub(super) u32);
+pub struct Type(pub(in crate::runtime) u32);
 
 impl Type {
     const FIRST_ERROR: usize = CORE_TAGS.len();
     const FIRST_FOREIGN: usize = Self::FIRST_ERROR + ErrorKind::ALL.len();
 
-    pub(super) fn foreign(index: usize) -> Type {
+    pub(in crate::runtime) fn foreign(index: usize) -> Type {
         Type((Self::FIRST_FOREIGN + index) as u32)
     }
 
-    pub(super) fn names() -> impl Iterator<Item = &'static str> {
+    pub(in crate::runtime) fn names() -> impl Iterator<Item = &'static str> {
         let core = CORE_NAMES.iter().map(|names| names.0);
         (core.chain(["Error"])).chain(ErrorKind::ALL.iter().map(|kind| kind.name()))
     }
 
-    pub(super) fn named(name: &str) -> Option<Type> {
+    pub(in crate::runtime) fn named(name: &str) -> Option<Type> {
         (Self::names().position(|known| known == name)).map(|index| Type(index as u32))
     }
 
@@ -70,7 +70,7 @@ impl Type {
         ErrorKind::ALL.get(index).copied()
     }
 
-    pub(super) fn foreign_index(self) -> Option<usize> {
+    pub(in crate::runtime) fn foreign_index(self) -> Option<usize> {
         (self.0 as usize).checked_sub(Self::FIRST_FOREIGN)
     }
 }
@@ -106,7 +106,7 @@ impl Tag {
     }
 }
 
-impl Vm {
+impl Store {
     /// Whether `value` is of the type `kind`; false if that is no type value.
     #[inline]
     pub fn has_type(&self, value: Value, kind: Value) -> bool {

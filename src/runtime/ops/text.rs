@@ -2,62 +2,14 @@
 
 use std::fmt::Write;
 
-use super::{Header, Operator, Range, Result, Tag, Value, View, Vm, raise};
+use crate::runtime::heap::Header;
+use crate::runtime::value::buffer::in_steps;
+pub use crate::runtime::value::buffer::push;
+use crate::runtime::value::{HasStore, Operator, Range, Result, Store, Tag, Value, View, raise};
+use crate::runtime::vm::Vm;
 
 /// How much of a string an error message quotes.
 const BRIEF_CHARS: usize = 60;
-pub(super) const BYTES_PER_STEP: usize = 1 << 20;
-const MAX_SPARE_BYTES: usize = 64 * 1024;
-
-impl Vm {
-    /// Lends an empty string whose memory is reused from one call to the next.
-    #[inline]
-    pub fn with_text<T>(&mut self, body: impl FnOnce(&mut Vm, &mut String) -> T) -> T {
-        let mut text = std::mem::take(&mut self.spare_text);
-        let result = body(self, &mut text);
-        if text.capacity() <= MAX_SPARE_BYTES {
-            text.clear();
-            self.spare_text = text;
-        }
-        result
-    }
-
-    /// The string value that `write` fills.
-    #[inline]
-    pub fn build_string(
-        &mut self,
-        write: impl FnOnce(&mut Vm, &mut String) -> Result<()>,
-    ) -> Result<Value> {
-        self.with_text(|vm, text| write(vm, text).and_then(|()| vm.string(text)))
-    }
-}
-
-/// Appends to text that a script can make as long as it likes, within the memory limit.
-#[inline]
-pub fn push(vm: &mut Vm, out: &mut String, text: &str) -> Result<()> {
-    if out.capacity() - out.len() < text.len() {
-        vm.check_room(out.len() + text.len())?;
-        vm.check_interrupt()?;
-        out.try_reserve(text.len())
-            .map_err(|_| vm.out_of_memory())?;
-    }
-    if text.len() > BYTES_PER_STEP {
-        return in_steps(vm, text, |piece| out.push_str(piece));
-    }
-    out.push_str(text);
-    Ok(())
-}
-
-/// Hands out a long text piece by piece, so that a stop can land in between.
-pub(super) fn in_steps(vm: &mut Vm, mut text: &str, mut take: impl FnMut(&str)) -> Result<()> {
-    while let Some(end) = (BYTES_PER_STEP..text.len()).find(|&at| text.is_char_boundary(at)) {
-        take(&text[..end]);
-        vm.check_interrupt()?;
-        text = &text[end..];
-    }
-    take(text);
-    Ok(())
-}
 
 /// The meaning of `str(value)`.
 pub fn to_str(vm: &mut Vm, value: Value) -> Result<Value> {
@@ -235,7 +187,7 @@ fn range_text(range: &Range) -> String {
 }
 
 /// Writes a value that has no parts; of any other, only its type.
-fn write_leaf(vm: &Vm, out: &mut String, value: Value) {
+fn write_leaf(vm: &Store, out: &mut String, value: Value) {
     match value.view() {
         View::Null | View::Unit | View::Undefined => out.push_str(value.tag().name()),
         View::Bool(truth) => out.push_str(if truth { "true" } else { "false" }),
@@ -243,8 +195,8 @@ fn write_leaf(vm: &Vm, out: &mut String, value: Value) {
         View::Float(float) => write_float(out, float),
         View::Range(range) => out.push_str(&range_text(&range)),
         View::Bound(bound) => write_leaf(vm, out, bound.method),
-        View::Native(native) => out.extend(["<fn ", native.name, ">"]),
-        View::Host(index) => out.extend(["<fn ", &vm.host_functions[index].name, ">"]),
+        View::Native(native) => out.extend(["<fn ", native.get().name, ">"]),
+        View::Host(function) => out.extend(["<fn ", &function.name, ">"]),
         View::Constructor(id) => out.extend(["<fn ", vm.name(vm.variant(id).name), ">"]),
         View::Closure(closure) => match closure.routine().function.name {
             Some(name) => out.extend(["<fn ", vm.name(name), ">"]),
@@ -253,14 +205,14 @@ fn write_leaf(vm: &Vm, out: &mut String, value: Value) {
         View::Module(index) => {
             out.extend(["<module ", vm.name(vm.program().modules[index].name), ">"]);
         }
-        View::StdModule(index) => out.extend(["<module ", vm.catalog().modules[index].name, ">"]),
+        View::StdModule(module) => out.extend(["<module ", module.get().name, ">"]),
         _ if value.is_type() => out.extend(["<type ", vm.name_of_type(value), ">"]),
         _ => out.extend(["<", vm.type_name(value), ">"]),
     }
 }
 
 /// A short description for an error message. It runs no script code.
-pub fn brief(vm: &Vm, value: Value) -> String {
+pub fn brief(vm: &Store, value: Value) -> String {
     let mut out = String::new();
     match value.view() {
         View::Str(string) => {

@@ -1,14 +1,12 @@
 //! The heap objects with a fixed shape: closures, cells, classes and their instances, enum
-//! values, bound methods, ranges, and boxes for objects written in Rust.
+//! values, bound methods and ranges.
 
-use std::any::Any;
 use std::cell::Cell;
 use std::mem::offset_of;
 use std::ptr::NonNull;
 
-use super::{
-    ClassLayout, Dict, Gc, Header, Result, Routine, Tag, Tracer, Type, Value, VariantId, Vm,
-};
+use super::{ClassLayout, Routine, Store, Tag, Value, VariantId};
+use crate::runtime::heap::{Gc, Header, Heap};
 use crate::tree::{ClassId, FunctionId};
 
 impl<T> Gc<T> {
@@ -22,7 +20,24 @@ impl<T> Gc<T> {
     }
 }
 
-impl Vm {
+/// A place in an object that can be written, but only through the write barrier.
+#[repr(transparent)]
+pub struct Part(Cell<Value>);
+
+impl Part {
+    #[inline(always)]
+    pub fn get(&self) -> Value {
+        self.0.get()
+    }
+
+    #[inline(always)]
+    fn set<T>(&self, heap: &mut Heap, owner: Gc<T>, value: Value) {
+        self.0.set(value);
+        heap.note_store(owner.header(), value);
+    }
+}
+
+impl Store {
     /// Makes an object that ends in `count` values.
     #[inline(always)]
     fn allocate_with_values<T>(
@@ -71,7 +86,14 @@ impl Gc<Closure> {
 #[repr(C)]
 pub struct VarCell {
     header: Header,
-    pub value: Cell<Value>,
+    pub value: Part,
+}
+
+impl Gc<VarCell> {
+    #[inline(always)]
+    pub fn set(self, heap: &mut Heap, value: Value) {
+        self.value.set(heap, self, value);
+    }
 }
 
 /// A class value. Its members follow it.
@@ -92,9 +114,13 @@ impl Class {
 
 impl Gc<Class> {
     #[inline(always)]
-    pub fn members(&self) -> &[Cell<Value>] {
+    pub fn members(&self) -> &[Part] {
         // SAFETY: `new_class` stored this many.
         unsafe { self.values(self.layout().member_count) }
+    }
+
+    pub fn set_member(self, heap: &mut Heap, index: usize, value: Value) {
+        self.members()[index].set(heap, self, value);
     }
 }
 
@@ -109,14 +135,20 @@ pub struct Instance {
 impl Gc<Instance> {
     /// The field at an index that was found in this instance's class.
     #[inline(always)]
-    pub fn field(&self, index: usize) -> &Cell<Value> {
+    pub fn field(&self, index: usize) -> &Part {
         debug_assert!(index < self.fields().len());
         // SAFETY: every instance of a class has all of its fields.
-        unsafe { &*self.tail::<Cell<Value>>().add(index) }
+        unsafe { &*self.tail::<Part>().add(index) }
+    }
+
+    /// Stores in a field that was found in this instance's class, whatever its annotation.
+    #[inline(always)]
+    pub fn set_field(self, heap: &mut Heap, index: usize, value: Value) {
+        self.field(index).set(heap, self, value);
     }
 
     #[inline(always)]
-    pub fn fields(&self) -> &[Cell<Value>] {
+    pub fn fields(&self) -> &[Part] {
         // SAFETY: `new_instance` stored this many.
         unsafe { self.values(self.class.layout().fields.len()) }
     }
@@ -198,50 +230,7 @@ impl Range {
     }
 }
 
-/// An object written in Rust. It changes only through cells, and none may be borrowed mutably
-/// across a safepoint if it holds values.
-pub trait Foreign: Any {
-    /// Visits every value that the object holds.
-    fn trace(&self, _tracer: &mut Tracer) {}
-
-    /// The memory that it owns, which counts towards the limit.
-    fn owned_bytes(&self) -> usize {
-        0
-    }
-
-    /// The dict whose keys answer `in` for it, if it has one.
-    fn keys(&self) -> Option<Gc<Dict>> {
-        None
-    }
-
-    /// A direct way to do as its `op_next` method, if it has one that runs no script code.
-    fn next_item(&self, _vm: &mut Vm) -> Option<Result<Option<Value>>> {
-        None
-    }
-}
-
-#[repr(C)]
-pub struct ForeignBox {
-    /// Its detail is the [`Type`].
-    header: Header,
-    object: Box<dyn Foreign>,
-}
-
-impl ForeignBox {
-    pub fn kind(&self) -> Type {
-        Type(self.header.detail())
-    }
-
-    pub(super) fn object(&self) -> &dyn Foreign {
-        &*self.object
-    }
-
-    pub fn downcast<T: Foreign>(&self) -> Option<&T> {
-        (self.object() as &dyn Any).downcast_ref()
-    }
-}
-
-impl Vm {
+impl Store {
     pub fn new_closure(&mut self, id: FunctionId, captures: &[Value]) -> Value {
         let routine = &**self.routine(id);
         let (count, routine) = (routine.capture_count, routine.into());
@@ -250,7 +239,7 @@ impl Vm {
     }
 
     pub fn new_cell(&mut self, value: Value) -> Value {
-        let value = Cell::new(value);
+        let value = Part(Cell::new(value));
         (self
             .heap
             .allocate(Tag::Cell, 0, 0, |header| VarCell { header, value }))
@@ -267,7 +256,7 @@ impl Vm {
 
     /// An instance whose fields are not checked against their annotations.
     #[inline(always)]
-    pub(super) fn new_instance(
+    pub(in crate::runtime) fn new_instance(
         &mut self,
         class: Gc<Class>,
         field_at: impl Fn(usize) -> Value,
@@ -306,18 +295,5 @@ impl Vm {
             step,
             inclusive,
         })
-    }
-
-    /// Boxes an object of a type made by [`Vm::native_type`] or [`Vm::add_type`].
-    pub fn new_foreign(&mut self, kind: Type, object: impl Foreign) -> Value {
-        self.heap
-            .account(size_of_val(&object) + object.owned_bytes());
-        let object = Box::new(object);
-        let boxed = (self.heap).allocate(Tag::Foreign, kind.0, 0, |header| ForeignBox {
-            header,
-            object,
-        });
-        self.heap.add_owner(boxed);
-        boxed.into()
     }
 }

@@ -1,6 +1,8 @@
 //! What calling a class, a variant or an error type makes.
 
-use super::{Class, ErrorKind, Gc, Keyword, Result, Value, VariantId, Vm, raise};
+use super::{Keyword, Vm};
+use crate::runtime::heap::{Gc, Heap};
+use crate::runtime::value::{Class, ErrorKind, Result, Value, VariantId, raise};
 use crate::tree::{FieldDefault, FieldType, Symbol};
 
 impl Vm {
@@ -32,9 +34,17 @@ impl Vm {
         let instance = self.new_instance(class, given);
         self.root(instance);
         let names = layout.fields.iter().map(|field| field.name);
-        self.place_keywords(layout.name, names, args.len(), keywords, |index, value| {
-            instance.fields()[index].replace(value)
-        })?;
+        self.place_keywords(
+            layout.name,
+            names,
+            args.len(),
+            keywords,
+            |heap, index, value| {
+                let old = instance.fields()[index].get();
+                instance.set_field(heap, index, value);
+                old
+            },
+        )?;
         let fields = instance.fields().iter().zip(&layout.fields).enumerate();
         for (index, (cell, field)) in fields.clone() {
             let default = &self.program().classes[layout.id.index()].fields[index].default;
@@ -45,7 +55,7 @@ impl Vm {
                 raise!(self, Argument, "`{class}` needs a value for `{field}`");
             }
         }
-        for (index, (cell, field)) in fields.filter(|(_, (cell, _))| cell.get().is_undefined()) {
+        for (index, (_, field)) in fields.filter(|(_, (cell, _))| cell.get().is_undefined()) {
             let value = match self.program().classes[layout.id.index()].fields[index].default {
                 FieldDefault::Computed(member) => {
                     self.call(class.members()[member as usize].get(), &[])?
@@ -53,7 +63,7 @@ impl Vm {
                 _ => field.literal,
             };
             self.check_field(class, index, value)?;
-            cell.set(value);
+            instance.set_field(&mut self.heap, index, value);
         }
         Ok(instance.into())
     }
@@ -66,7 +76,7 @@ impl Vm {
         names: impl ExactSizeIterator<Item = Symbol> + Clone,
         positional: usize,
         keywords: &[Keyword],
-        mut replace: impl FnMut(usize, Value) -> Value,
+        mut replace: impl FnMut(&mut Heap, usize, Value) -> Value,
     ) -> Result<()> {
         if positional > names.len() {
             let owner = self.name(owner).to_owned();
@@ -75,7 +85,7 @@ impl Vm {
         }
         for &(keyword, value) in keywords {
             let index = (names.clone()).position(|name| self.name(name) == keyword.text());
-            if index.is_some_and(|index| replace(index, value).is_undefined()) {
+            if index.is_some_and(|index| replace(&mut self.heap, index, value).is_undefined()) {
                 continue;
             }
             let owner = self.name(owner).to_owned();
@@ -89,7 +99,7 @@ impl Vm {
     }
 
     /// Fails if a field's annotation does not admit the value.
-    pub(super) fn check_field(
+    pub(in crate::runtime) fn check_field(
         &mut self,
         class: Gc<Class>,
         index: usize,
@@ -149,7 +159,7 @@ impl Vm {
             names.into_iter(),
             args.len(),
             keywords,
-            |index, value| std::mem::replace(&mut payload[index], value),
+            |_, index, value| std::mem::replace(&mut payload[index], value),
         )?;
         Ok(self.new_variant(id, &payload))
     }

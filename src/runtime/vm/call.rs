@@ -1,9 +1,9 @@
 //! Calling any value, and binding arguments to parameters.
 
-use std::rc::Rc;
-
-use super::{
-    Closure, ErrorKind, Frame, Gc, Native, Operator, Raised, Result, Str, Tag, Value, View, Vm,
+use super::{Frame, Native, Run, Vm};
+use crate::runtime::heap::Gc;
+use crate::runtime::value::{
+    Closure, ErrorKind, Operator, Raised, Result, Store, Str, Tag, Value, View,
 };
 use crate::syntax::closest;
 use crate::tree::{Function, FunctionKind, ParamKind, Slot};
@@ -13,6 +13,38 @@ pub type Keyword = (Gc<Str>, Value);
 
 const MOST_KEYWORDS_SEARCHED: usize = 32;
 
+impl Store {
+    fn constructor_of(&self, kind: Value) -> Option<Value> {
+        let View::Type(kind) = kind.view() else {
+            return None;
+        };
+        self.foreign_types[kind.foreign_index()?].constructor
+    }
+
+    pub fn is_callable(&self, value: Value) -> bool {
+        match value.view() {
+            View::Class(_) => true,
+            View::Type(kind) => kind.error_kind().is_some() || self.constructor_of(value).is_some(),
+            _ => value.is_function() || self.operator_method(value, Operator::Call).is_some(),
+        }
+    }
+
+    /// The method that gives an instance or foreign object an operator.
+    #[inline]
+    pub fn operator_method(&self, receiver: Value, operator: Operator) -> Option<Value> {
+        match receiver.view() {
+            View::Instance(instance) => {
+                let (member, _) = instance.class.layout().operator(operator)?;
+                Some(instance.class.members()[member].get())
+            }
+            View::Foreign(foreign) => {
+                self.foreign_types[foreign.kind().foreign_index()?].method(operator.name())
+            }
+            _ => None,
+        }
+    }
+}
+
 impl Vm {
     /// Calls a value. This is a safepoint; it roots the callee and the arguments itself.
     #[inline]
@@ -20,8 +52,7 @@ impl Vm {
         self.call_after(&[callee], args)
     }
 
-    /// Calls a method that [`member::find_method`](super::member::find_method) or
-    /// [`Vm::operator_method`] has found.
+    /// Calls a method that was found on the receiver.
     #[inline]
     pub fn call_method(&mut self, method: Value, receiver: Value, args: &[Value]) -> Result<Value> {
         self.call_after(&[method, receiver], args)
@@ -60,12 +91,9 @@ impl Vm {
     fn invoke_other(&mut self, frame: Frame, count: usize) -> Result<Value> {
         let (callee, args) = (frame.get(Slot(0)), frame.after(1).values(count));
         match callee.view() {
-            View::Native(native) => self.call_native(native, args),
+            View::Native(native) => self.call_native(native.get(), args),
             View::Class(class) => self.construct(class, args, &[]),
-            View::Host(index) => {
-                let function = Rc::clone(&self.host_functions[index]);
-                self.with_roots(|vm| (function.run)(vm, args))
-            }
+            View::Host(function) => self.call_host(function, args),
             _ => self.call_rooted(callee, args, &[]),
         }
     }
@@ -76,7 +104,10 @@ impl Vm {
         if args.len() < native.min_args || args.len() > native.max_args {
             return Err(self.wrong_native_count(native, args.len()));
         }
-        self.with_roots(|vm| (native.run)(vm, args))
+        match native.run {
+            Run::Reads(run) | Run::Changes(run) => run(&mut self.store, args),
+            Run::Asks(run) | Run::Calls(run) => self.with_roots(|vm| run(vm, args)),
+        }
     }
 
     /// The general call. The callee and all the arguments must be rooted.
@@ -95,19 +126,18 @@ impl Vm {
         };
         match callee.view() {
             View::Closure(closure) => self.call_closure(closure, args, keywords),
-            View::Native(native) => self.call_native_by_name(native, args, keywords),
+            View::Native(native) => self.call_native_by_name(native.get(), args, keywords),
             View::Class(class) => self.construct(class, args, keywords),
             View::Constructor(id) => self.construct_variant(id, args, keywords),
             View::Bound(bound) if keywords.is_empty() => {
                 self.call_method(bound.method, bound.receiver, args)
             }
             View::Bound(bound) => redirect(self, bound.method, Some(bound.receiver)),
-            View::Host(index) => {
-                let function = Rc::clone(&self.host_functions[index]);
+            View::Host(function) => {
                 if let Some((keyword, _)) = keywords.first() {
                     return Err(self.unknown_keyword(&function.name, keyword.text(), []));
                 }
-                self.with_roots(|vm| (function.run)(vm, args))
+                self.call_host(function, args)
             }
             View::Type(kind) => match (kind.error_kind(), self.constructor_of(callee)) {
                 (Some(kind), _) => self.construct_error(kind, args, keywords),
@@ -118,36 +148,6 @@ impl Vm {
                 Some(method) => redirect(self, method, Some(callee)),
                 None => Err(self.not_callable(callee)),
             },
-        }
-    }
-
-    fn constructor_of(&self, kind: Value) -> Option<Value> {
-        let View::Type(kind) = kind.view() else {
-            return None;
-        };
-        self.foreign_types[kind.foreign_index()?].constructor
-    }
-
-    pub fn is_callable(&self, value: Value) -> bool {
-        match value.view() {
-            View::Class(_) => true,
-            View::Type(kind) => kind.error_kind().is_some() || self.constructor_of(value).is_some(),
-            _ => value.is_function() || self.operator_method(value, Operator::Call).is_some(),
-        }
-    }
-
-    /// The method that gives an instance or foreign object an operator.
-    #[inline]
-    pub fn operator_method(&self, receiver: Value, operator: Operator) -> Option<Value> {
-        match receiver.view() {
-            View::Instance(instance) => {
-                let (member, _) = instance.class.layout().operator(operator)?;
-                Some(instance.class.members()[member].get())
-            }
-            View::Foreign(foreign) => {
-                self.foreign_types[foreign.kind().foreign_index()?].method(operator.name())
-            }
-            _ => None,
         }
     }
 

@@ -3,15 +3,16 @@
 //! Hashes are keyed per engine, so a script's input cannot choose keys that collide. Removing a
 //! key leaves a gap, and gaps are closed when they outnumber the keys.
 
+use std::alloc::Layout;
 use std::cell::{Cell, UnsafeCell};
 use std::hash::{BuildHasher, Hasher};
-use std::mem::offset_of;
+use std::mem::{ManuallyDrop, offset_of};
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
-use super::compare::exact_int;
-use super::{ErrorKind, Gc, Header, Raised, Result, Signals, Str, Tag, Value, Variant, View, Vm};
+use super::{ErrorKind, Raised, Result, Store, Str, Tag, Value, Variant, View, exact_int};
+use crate::runtime::heap::{Discards, Gc, Header, Heap, Signals};
 
 const MAX_UNINDEXED: usize = Dict::MAX_UNINDEXED;
 
@@ -248,6 +249,11 @@ impl Dict {
         Some((entry.key, entry.value))
     }
 
+    /// How many positions there are, gaps included.
+    pub(super) fn entry_count(&self) -> usize {
+        self.entry_count.get()
+    }
+
     /// No key lies before this position.
     pub fn first_position(&self) -> usize {
         self.table().leading_gaps
@@ -255,15 +261,6 @@ impl Dict {
 
     pub fn entry_address(&self, position: usize) -> usize {
         self.entries.get().wrapping_add(position) as usize
-    }
-
-    /// Replaces the value at a position, if there is one.
-    #[inline(always)]
-    pub fn set_at(&self, position: usize, value: Value) {
-        if position < self.entry_count.get() {
-            // SAFETY: the entry exists, and no borrow of the table is live.
-            unsafe { (*self.entries.get().add(position)).value = value };
-        }
     }
 
     pub fn clear(&self) {
@@ -276,6 +273,19 @@ impl Dict {
         let table = self.table();
         table.entries.capacity() * size_of::<Entry>() + table.index.capacity() * 6
     }
+
+    /// Frees the table, and returns the work done.
+    #[inline]
+    pub(super) fn release(self, discards: &mut Discards) -> usize {
+        let mut entries = ManuallyDrop::new(self.table.into_inner().entries);
+        match Layout::array::<Entry>(entries.capacity()) {
+            // SAFETY: that is the layout of a vector's buffer, and the vector is not dropped.
+            Ok(layout) if layout.size() > 0 => unsafe {
+                discards.free(entries.as_mut_ptr().cast(), layout)
+            },
+            _ => 0,
+        }
+    }
 }
 
 impl Gc<Dict> {
@@ -285,24 +295,34 @@ impl Gc<Dict> {
         entries.filter(|(key, _)| !key.is_undefined())
     }
 
+    /// Replaces the value at a position, if there is one.
+    #[inline(always)]
+    pub fn set_at(self, heap: &mut Heap, position: usize, value: Value) {
+        if position < self.entry_count.get() {
+            // SAFETY: the entry exists, and no borrow of the table is live.
+            unsafe { (*self.entries.get().add(position)).value = value };
+            heap.note_store(self.header(), value);
+        }
+    }
+
     /// The position of a key's entry. Fails if the value cannot be a key.
     #[inline(always)]
-    pub fn find(self, vm: &mut Vm, key: Value) -> Result<Option<usize>> {
-        let hash = vm.hash_key(key)?;
+    pub fn find(self, store: &mut Store, key: Value) -> Result<Option<usize>> {
+        let hash = store.hash_key(key)?;
         Ok(self.position_of(key, hash))
     }
 
     #[inline]
-    pub fn get(self, vm: &mut Vm, key: Value) -> Result<Option<Value>> {
-        let entry = self.find(vm, key)?.and_then(|at| self.entry(at));
+    pub fn get(self, store: &mut Store, key: Value) -> Result<Option<Value>> {
+        let entry = self.find(store, key)?.and_then(|at| self.entry(at));
         Ok(entry.map(|(_, value)| value))
     }
 
     #[inline]
-    pub fn set(self, vm: &mut Vm, key: Value, value: Value) -> Result<()> {
-        let hash = vm.hash_key(key)?;
+    pub fn set(self, store: &mut Store, key: Value, value: Value) -> Result<()> {
+        let hash = store.hash_key(key)?;
         if let Some(position) = self.position_of(key, hash) {
-            self.set_at(position, value);
+            self.set_at(&mut store.heap, position, value);
             return Ok(());
         }
         let table = self.table();
@@ -311,7 +331,7 @@ impl Gc<Dict> {
         if count == table.entries.capacity()
             || (is_indexed && table.index.len() == table.index.capacity())
         {
-            self.grow(vm)?;
+            self.grow(store)?;
         }
         self.change(|table| {
             // Once built, the index lists every key, and `grow` has left room in it.
@@ -321,31 +341,34 @@ impl Gc<Dict> {
             table.entries.push(Entry { key, value });
         });
         self.len.set(self.len() + 1);
+        store.heap.note_store(self.header(), key);
+        store.heap.note_store(self.header(), value);
         Ok(())
     }
 
     #[cold]
-    fn grow(self, vm: &mut Vm) -> Result<()> {
+    fn grow(self, store: &mut Store) -> Result<()> {
         let old_bytes = self.owned_bytes();
         let capacity = (2 * self.len()).max(4);
-        vm.check_room((capacity * size_of::<Entry>()).saturating_sub(old_bytes))?;
+        store.check_room((capacity * size_of::<Entry>()).saturating_sub(old_bytes))?;
         let grown = self.change(|table| {
             u32::try_from(capacity).ok()?;
-            table.rebuild(&vm.hasher, &vm.signals, capacity)?;
+            table.rebuild(&store.hasher, &store.signals, capacity)?;
             let extra = capacity - table.entries.len();
             table.entries.try_reserve_exact(extra).ok()
         });
         if !self.header.has(Header::OWNER) {
-            vm.heap.add_owner(self);
+            store.heap.add_owner(self);
         }
         let added = self.owned_bytes().saturating_sub(old_bytes);
-        vm.heap.account(added);
-        grown.ok_or_else(|| (vm.check_interrupt().err()).unwrap_or_else(|| vm.out_of_memory()))
+        store.heap.note_growth(self.header(), added);
+        grown
+            .ok_or_else(|| (store.check_interrupt().err()).unwrap_or_else(|| store.out_of_memory()))
     }
 
     /// Takes a key out and returns its value.
-    pub fn remove(self, vm: &mut Vm, key: Value) -> Result<Option<Value>> {
-        let hash = vm.hash_key(key)?;
+    pub fn remove(self, store: &mut Store, key: Value) -> Result<Option<Value>> {
+        let hash = store.hash_key(key)?;
         let Some(position) = self.position_of(key, hash) else {
             return Ok(None);
         };
@@ -364,24 +387,24 @@ impl Gc<Dict> {
             table.leading_gaps += rest.take_while(|entry| entry.key.is_undefined()).count();
             if table.entries.len() > 2 * self.len() + 2 * MAX_UNINDEXED {
                 // Without the memory for a new index, the gaps simply stay.
-                table.rebuild(&vm.hasher, &vm.signals, 2 * self.len());
+                table.rebuild(&store.hasher, &store.signals, 2 * self.len());
             }
             removed.value
         })))
     }
 
     /// A new dict with the same entries.
-    pub fn copy(self, vm: &mut Vm) -> Result<Gc<Dict>> {
-        let copy = vm.new_dict();
+    pub fn copy(self, store: &mut Store) -> Result<Gc<Dict>> {
+        let copy = store.new_dict();
         for (key, value) in self.iter() {
-            vm.check_interrupt()?;
-            copy.set(vm, key, value)?;
+            store.check_interrupt()?;
+            copy.set(store, key, value)?;
         }
         Ok(copy)
     }
 }
 
-impl Vm {
+impl Store {
     pub fn new_dict(&mut self) -> Gc<Dict> {
         self.heap.allocate(Tag::Dict, 0, 0, |header| Dict {
             header,
@@ -415,7 +438,7 @@ impl Vm {
             dict.len.set(entries.len());
             dict.change(|table| table.entries = entries);
             self.heap.add_owner(dict);
-            self.heap.account(dict.owned_bytes());
+            self.heap.note_growth(dict.header(), dict.owned_bytes());
         }
         dict
     }

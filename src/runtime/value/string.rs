@@ -8,8 +8,10 @@ use std::alloc::Layout;
 use std::cell::Cell;
 use std::mem::offset_of;
 
+use super::buffer;
 use super::list::BYTES_PER_POLL;
-use super::{Gc, Header, Heap, Result, Tag, Value, Vm, text};
+use super::{Result, Store, Tag, Value};
+use crate::runtime::heap::{Gc, Header, Heap, Tracer};
 
 /// The longest result of a join that is copied rather than put in a buffer.
 const MAX_INLINE_JOIN: usize = 104;
@@ -159,9 +161,9 @@ impl Gc<Str> {
     }
 
     #[inline(always)]
-    pub(super) fn mark_buffer(self) {
+    pub(super) fn visit_buffer(self, tracer: &mut Tracer) {
         if let Some(buffer) = self.buffer() {
-            buffer.header().mark();
+            tracer.visit(buffer.header());
         }
     }
 
@@ -182,7 +184,7 @@ impl Gc<Str> {
     }
 }
 
-impl Vm {
+impl Store {
     /// A string value with this text.
     #[inline]
     pub fn string(&mut self, text: &str) -> Result<Value> {
@@ -253,14 +255,14 @@ impl Vm {
     fn buffered(&mut self, parts: [&str; 2], char_len: usize, capacity: usize) -> Result<Gc<Str>> {
         self.check_room(capacity)?;
         let byte_len = parts[0].len() + parts[1].len();
-        if byte_len <= text::BYTES_PER_STEP || byte_len > capacity {
+        if byte_len <= buffer::BYTES_PER_STEP || byte_len > capacity {
             let string = Str::buffered(&mut self.heap, parts, char_len, capacity);
             return string.ok_or_else(|| self.out_of_memory());
         }
         let empty = self.buffered(["", ""], 0, capacity)?;
         let mut end = empty.data.cast_mut();
         for part in parts {
-            text::in_steps(self, part, |piece| {
+            buffer::in_steps(self, part, |piece| {
                 // SAFETY: the fresh buffer has room for both parts.
                 unsafe { copy_text(piece, end) };
                 end = end.wrapping_add(piece.len());
@@ -296,6 +298,11 @@ impl Vm {
         first.buffer().inspect(|buffer| buffer.used.set(byte_len));
         let char_len = string.len() * times;
         Ok(Str::with_data(&mut self.heap, 0, data, byte_len, char_len))
+    }
+
+    /// Must come before a collection, which may give the cursor's address to another string.
+    pub(in crate::runtime) fn forget_cursor(&self) {
+        self.string_cursor.take();
     }
 
     /// The byte offset of the code point at `index`, which is at most the string's length.

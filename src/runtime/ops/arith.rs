@@ -1,8 +1,11 @@
 //! What the unary and binary operators mean.
 
-use super::{
-    ErrorKind, Gc, List, Operator, Raised, Result, Str, Tag, Value, View, Vm, compare, raise,
+use super::compare;
+use crate::runtime::heap::Gc;
+use crate::runtime::value::{
+    ErrorKind, List, Operator, Raised, Result, Store, Str, Tag, Value, View, raise,
 };
+use crate::runtime::vm::Vm;
 use crate::tree::{BinaryOp, UnaryOp};
 
 /// An operator on two ints, unless it raises or makes something other than an int or a bool.
@@ -67,7 +70,7 @@ pub fn is_arithmetic(op: BinaryOp) -> bool {
 
 /// The value of a condition.
 #[inline(always)]
-pub fn truth(vm: &mut Vm, value: Value) -> Result<bool> {
+pub fn truth(vm: &mut Store, value: Value) -> Result<bool> {
     match value.tag() {
         Tag::Bool | Tag::Null => Ok(value.bits() != 0),
         _ => Err(not_a_condition(vm, value)),
@@ -75,7 +78,7 @@ pub fn truth(vm: &mut Vm, value: Value) -> Result<bool> {
 }
 
 #[cold]
-fn not_a_condition(vm: &mut Vm, value: Value) -> Raised {
+fn not_a_condition(vm: &mut Store, value: Value) -> Raised {
     let help = match value.tag() {
         Tag::Int | Tag::Float => "compare it: `value != 0`",
         Tag::Str | Tag::List | Tag::Dict => {

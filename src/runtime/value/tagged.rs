@@ -4,9 +4,10 @@
 //! zeroed memory reads as null.
 
 use super::{
-    Bound, Class, Closure, Dict, ErrorObject, ForeignBox, Gc, Header, Instance, List, Native,
-    Range, Str, Type, VarCell, Variant, VariantId,
+    Bound, Class, Closure, Dict, ErrorObject, ForeignBox, HostFunction, Instance, List, Range, Str,
+    Type, VarCell, Variant, VariantId,
 };
+use crate::runtime::heap::{Gc, Header};
 use crate::tree::EnumId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -20,16 +21,16 @@ pub enum Tag {
     /// A variable before its declaration has run, or an argument left out. Scripts never hold it.
     Undefined,
     Native,
-    /// A function of the embedding program.
-    Host,
-    /// A variant with a payload, named but not yet called.
-    Constructor,
     /// A built-in or host type.
     Type,
+    StdModule,
+    /// A variant with a payload, named but not yet called.
+    Constructor,
     Enum,
     Module,
-    StdModule,
     // From here on the payload points to a heap object.
+    /// A function of the embedding program.
+    Host,
     Str,
     List,
     Dict,
@@ -47,6 +48,7 @@ pub enum Tag {
 }
 
 impl Tag {
+    pub const FIRST_HEAP: Tag = Tag::Host;
     const COUNT: u64 = Tag::Foreign as u64 + 1;
 
     #[inline(always)]
@@ -57,7 +59,7 @@ impl Tag {
 
     #[inline(always)]
     pub fn is_heap(self) -> bool {
-        self >= Tag::Str
+        self >= Tag::FIRST_HEAP
     }
 
     /// This tag as a member of a bit set.
@@ -74,6 +76,16 @@ pub struct Value {
     bits: u64,
 }
 
+/// The addresses of a built-in's declaration, and of a `std` module's. Those name the engine that
+/// runs them, so it is `vm` that makes these and gives them their meaning.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct NativeRef(pub(in crate::runtime) usize);
+
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct StdModuleRef(pub(in crate::runtime) usize);
+
 /// Declares [`View`], and each heap type's conversions to and from a [`Value`].
 macro_rules! heap_values {
     ($($tag:ident($object:ty) $accessor:ident,)*) => {
@@ -87,13 +99,12 @@ macro_rules! heap_values {
             Int(i64),
             Float(f64),
             Undefined,
-            Native(&'static Native),
-            Host(usize),
-            Constructor(VariantId),
+            Native(NativeRef),
             Type(Type),
+            StdModule(StdModuleRef),
+            Constructor(VariantId),
             Enum(EnumId),
             Module(usize),
-            StdModule(usize),
             $($tag(Gc<$object>),)*
         }
 
@@ -134,6 +145,7 @@ macro_rules! heap_values {
 }
 
 heap_values! {
+    Host(HostFunction) as_host,
     Str(Str) as_str,
     List(List) as_list,
     Dict(Dict) as_dict,
@@ -185,8 +197,8 @@ impl Value {
     }
 
     /// A value that is an index into one of the engine's tables.
-    pub(super) fn numbered(tag: Tag, index: usize) -> Value {
-        assert!(tag >= Tag::Host && !tag.is_heap());
+    pub(in crate::runtime) fn numbered(tag: Tag, index: usize) -> Value {
+        assert!(tag >= Tag::Constructor && !tag.is_heap());
         Value::new(tag, index as u64)
     }
 
@@ -222,13 +234,6 @@ impl Value {
         (self.tag == Tag::Bool).then_some(self.bits != 0)
     }
 
-    pub fn as_native(self) -> Option<&'static Native> {
-        match self.view() {
-            View::Native(native) => Some(native),
-            _ => None,
-        }
-    }
-
     #[inline(always)]
     pub fn is_undefined(self) -> bool {
         self.tag == Tag::Undefined
@@ -240,9 +245,19 @@ impl Value {
     }
 
     #[inline(always)]
-    pub(super) fn header(self) -> Option<Gc<Header>> {
+    pub fn header(self) -> Option<Gc<Header>> {
         // SAFETY: every heap object starts with a header.
         (self.tag.is_heap()).then(|| unsafe { Gc::from_address(self.bits as usize) })
+    }
+
+    /// The value that an object is.
+    ///
+    /// # Safety
+    /// It must have been allocated with a heap tag.
+    #[inline(always)]
+    pub(super) unsafe fn of_object(object: Gc<Header>) -> Value {
+        // SAFETY: as the caller promises.
+        unsafe { Value::from_parts(object.kind().into(), object.address() as u64) }
     }
 
     /// A number that two values share only if they have the same fields and methods, and if
@@ -270,9 +285,18 @@ impl Value {
     }
 }
 
-impl From<&'static Native> for Value {
-    fn from(native: &'static Native) -> Value {
-        Value::new(Tag::Native, std::ptr::from_ref(native) as u64)
+/// 2^63, the least float above every int.
+pub const INT_LIMIT: f64 = 9_223_372_036_854_775_808.0;
+
+/// The int that equals this float, if there is one.
+pub fn exact_int(float: f64) -> Option<i64> {
+    (float < INT_LIMIT && float as i64 as f64 == float).then_some(float as i64)
+}
+
+impl From<Tag> for u8 {
+    #[inline(always)]
+    fn from(tag: Tag) -> u8 {
+        tag as u8
     }
 }
 

@@ -3,7 +3,7 @@
 use memchr::memmem::{self, Finder};
 
 use super::list::BYTES_PER_POLL;
-use super::{Result, Vm};
+use super::{Result, Store};
 
 /// A part to look for many times.
 pub struct Search<'a>(Finder<'a>);
@@ -15,13 +15,13 @@ impl<'a> Search<'a> {
 
     /// The byte offset of the first occurrence.
     #[inline]
-    fn find(&self, vm: &mut Vm, text: &str) -> Result<Option<usize>> {
+    fn find(&self, store: &mut Store, text: &str) -> Result<Option<usize>> {
         let overlap = self.0.needle().len();
         // A step at least as long as the overlap keeps the whole search linear.
         let step = BYTES_PER_POLL.max(overlap);
         let mut start = 0;
         loop {
-            vm.check_interrupt()?;
+            store.check_interrupt()?;
             let end = text.len().min(start + step + overlap);
             match self.0.find(&text.as_bytes()[start..end]) {
                 Some(at) => return Ok(Some(start + at)),
@@ -33,17 +33,21 @@ impl<'a> Search<'a> {
 
     /// The text before and after the first occurrence.
     #[inline]
-    pub fn split_once<'t>(&self, vm: &mut Vm, text: &'t str) -> Result<Option<(&'t str, &'t str)>> {
-        let found = self.find(vm, text)?;
+    pub fn split_once<'t>(
+        &self,
+        store: &mut Store,
+        text: &'t str,
+    ) -> Result<Option<(&'t str, &'t str)>> {
+        let found = self.find(store, text)?;
         Ok(found.map(|at| (&text[..at], &text[at + self.0.needle().len()..])))
     }
 }
 
 /// The byte offset at which `part` first occurs.
 #[inline]
-pub fn find_once(vm: &mut Vm, text: &str, part: &str) -> Result<Option<usize>> {
+pub fn find_once(store: &mut Store, text: &str, part: &str) -> Result<Option<usize>> {
     match part.as_bytes() {
-        _ if text.len() > BYTES_PER_POLL => Search::new(part).find(vm, text),
+        _ if text.len() > BYTES_PER_POLL => Search::new(part).find(store, text),
         &[byte] => Ok(memchr::memchr(byte, text.as_bytes())),
         bytes => Ok(memmem::find(text.as_bytes(), bytes)),
     }

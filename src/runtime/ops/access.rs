@@ -1,6 +1,8 @@
 //! Indexing and slicing.
 
-use super::{ErrorKind, Operator, Raised, Result, Tag, Value, View, Vm, raise, text};
+use super::text;
+use crate::runtime::value::{ErrorKind, Operator, Raised, Result, Store, Tag, Value, View, raise};
+use crate::runtime::vm::Vm;
 
 /// The position that an index means in a sequence of this length, negative from the end.
 #[inline(always)]
@@ -71,7 +73,7 @@ fn missing_key(vm: &mut Vm, key: Value) -> Raised {
 }
 
 #[cold]
-pub fn out_of_range(vm: &mut Vm, target: Value, index: Value, len: u128) -> Raised {
+pub fn out_of_range(vm: &mut Store, target: Value, index: Value, len: u128) -> Raised {
     let is_list = target.tag() == Tag::List;
     let (index, target) = (index.bits() as i64, vm.describe(target));
     let message = format!("index {index} is out of range for {target} of length {len}");
@@ -102,7 +104,7 @@ fn not_indexable(vm: &mut Vm, target: Value, index: Value) -> Raised {
 }
 
 /// The meaning of `target[start:end]`. An end that was left out is undefined.
-pub fn slice(vm: &mut Vm, target: Value, start: Value, end: Value) -> Result<Value> {
+pub fn slice(vm: &mut Store, target: Value, start: Value, end: Value) -> Result<Value> {
     let len = match target.view() {
         View::List(list) => list.len(),
         View::Str(string) => string.len(),
@@ -120,7 +122,7 @@ pub fn slice(vm: &mut Vm, target: Value, start: Value, end: Value) -> Result<Val
     }
 }
 
-fn slice_bound(vm: &mut Vm, bound: Value, len: usize) -> Result<Option<usize>> {
+fn slice_bound(vm: &mut Store, bound: Value, len: usize) -> Result<Option<usize>> {
     let len = len as i64;
     match bound.view() {
         View::Undefined => Ok(None),

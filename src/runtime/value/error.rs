@@ -5,11 +5,21 @@
 
 use foldhash::HashMap;
 
-use super::{Gc, Header, Str, Tag, Value, Vm};
+use super::{Store, Str, Tag, Value};
+use crate::runtime::heap::{Gc, Header};
 use crate::syntax::Pos;
 use crate::tree::{Function, FunctionKind};
 
 pub type Result<T, E = Raised> = std::result::Result<T, E>;
+
+/// Returns from the function with a new error: `raise!(vm, Type, "expected {name}")`.
+macro_rules! raise {
+    ($vm:expr, $kind:ident, $($message:tt)*) => {{
+        let message = format!($($message)*);
+        return Err($vm.error($crate::runtime::value::ErrorKind::$kind, &message));
+    }};
+}
+pub(crate) use raise;
 
 /// Proof that a [`Failure`] is in flight.
 #[derive(Debug)]
@@ -105,8 +115,8 @@ impl std::fmt::Display for StackFrame {
     }
 }
 
-impl Vm {
-    /// Raises a new error at the position last given to [`Vm::at`].
+impl Store {
+    /// Raises a new error at the position last given to [`Store::at`].
     #[cold]
     pub fn error(&mut self, kind: ErrorKind, message: &str) -> Raised {
         self.raise_new(kind, message, None)
@@ -124,7 +134,7 @@ impl Vm {
         }
         match self.new_str(text) {
             Ok(message) => {
-                let trace = self.stack.active_positions().collect();
+                let trace = self.calls.positions().collect();
                 let error = self.error_object(kind, message, help, trace);
                 self.raise(error)
             }
@@ -134,7 +144,7 @@ impl Vm {
 
     /// An error value made at the current position.
     pub fn new_error(&mut self, kind: ErrorKind, message: Gc<Str>) -> Value {
-        let trace = self.stack.active_positions().collect();
+        let trace = self.calls.positions().collect();
         self.error_object(kind, message, None, trace)
     }
 
@@ -153,7 +163,7 @@ impl Vm {
             trace,
         });
         self.heap.add_owner(error);
-        self.heap.account(error.owned_bytes());
+        self.heap.note_growth(error.header(), error.owned_bytes());
         error.into()
     }
 
@@ -173,7 +183,7 @@ impl Vm {
         }
         self.failure_trace.clear();
         if !matches!(failure, Failure::Error(value) if value.tag() == Tag::Error) {
-            self.failure_trace.extend(self.stack.active_positions());
+            self.failure_trace.extend(self.calls.positions());
         }
         self.failure = Some(failure);
         Raised(())
@@ -197,7 +207,7 @@ impl Vm {
         }
     }
 
-    /// Where the value that was just caught was raised, as [`Vm::reraise`] wants it.
+    /// Where the value that was just caught was raised, as [`Store::reraise`] wants it.
     pub fn origin_of(&mut self, caught: Value) -> Value {
         if caught.tag() == Tag::Error {
             return Value::NULL;

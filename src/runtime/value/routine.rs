@@ -4,16 +4,12 @@ use std::any::{Any, TypeId};
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
-use super::{Frame, Result, Value, Vm};
 use crate::tree::{Function, FunctionId, FunctionKind, ParamKind, StmtKind};
 
-/// Runs a routine in a frame that [`Vm::enter`] has made ready.
-pub type Entry = fn(&mut Vm, &Routine, Frame) -> Result<Value>;
-
 pub struct Routine {
-    /// The interpreter, until compiled code takes its place.
-    pub entry: Cell<Entry>,
-    /// Where compiled callers go: its own code, or a stand-in that goes through `entry`.
+    /// Whether machine code has taken the interpreter's place.
+    pub is_compiled: Cell<bool>,
+    /// Where compiled callers go: its own code, or a stand-in that goes through the engine.
     pub machine_code: Cell<usize>,
     /// How often the interpreter has entered its present code.
     pub compiled_calls: Cell<u64>,
@@ -53,7 +49,7 @@ impl Heat {
 }
 
 impl Routine {
-    pub(super) fn new(id: FunctionId, function: Rc<Function>, entry: Entry) -> Routine {
+    pub(in crate::runtime) fn new(id: FunctionId, function: Rc<Function>) -> Routine {
         let parameters = function.params.len() + usize::from(function.kind == FunctionKind::Method);
         let is_plain = (function.params.iter()).all(|param| param.kind == ParamKind::Positional);
         let outgoing = function.statements.iter().map(|stmt| match &stmt.kind {
@@ -62,7 +58,7 @@ impl Routine {
             _ => 0,
         });
         Routine {
-            entry: Cell::new(entry),
+            is_compiled: Cell::new(false),
             machine_code: Cell::new(0),
             compiled_calls: Cell::new(0),
             arity: if is_plain { parameters } else { usize::MAX },

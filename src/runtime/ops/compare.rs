@@ -3,17 +3,13 @@
 use std::cmp::Ordering;
 
 use super::arith::{method_of, wrong_operands};
-use super::search::find_once;
-use super::{Dict, Gc, Items, List, Operator, Range, Result, Tag, Value, View, Vm, raise};
+use crate::runtime::heap::Gc;
+use crate::runtime::value::search::find_once;
+use crate::runtime::value::{
+    Dict, INT_LIMIT, Items, List, Operator, Range, Result, Tag, Value, View, exact_int, raise,
+};
+use crate::runtime::vm::Vm;
 use crate::tree::BinaryOp;
-
-/// 2^63, the least float above every int.
-pub const INT_LIMIT: f64 = 9_223_372_036_854_775_808.0;
-
-/// The int that equals this float, if there is one.
-pub fn exact_int(float: f64) -> Option<i64> {
-    (float < INT_LIMIT && float as i64 as f64 == float).then_some(float as i64)
-}
 
 fn order_int_and_float(int: i64, float: f64) -> Option<Ordering> {
     // Rounding never changes an order, and can make a tie only with a whole number.

@@ -8,7 +8,8 @@ use std::cell::Cell;
 use std::mem::offset_of;
 use std::ops::Range;
 
-use super::{Gc, Header, Heap, Result, Tag, Tracer, Value, Vm};
+use super::{Result, Store, Tag, Value};
+use crate::runtime::heap::{Discards, Gc, Header, Heap};
 
 /// How many bytes a bulk operation handles between two looks at the interrupt flag.
 pub(super) const BYTES_PER_POLL: usize = 4 << 20;
@@ -75,7 +76,7 @@ pub enum Items<'a> {
     Ints(&'a mut [i64]),
     Floats(&'a mut [f64]),
     Bools(&'a mut [bool]),
-    Values(&'a mut [Value]),
+    Values(&'a [Value]),
 }
 
 impl List {
@@ -115,7 +116,25 @@ impl List {
         })
     }
 
-    /// Writes `value` if the storage can hold it.
+    /// The elements, unless they are unboxed.
+    #[inline(always)]
+    pub(super) fn values(&self) -> &[Value] {
+        let len = if self.storage() == Storage::Any {
+            self.len()
+        } else {
+            0
+        };
+        // SAFETY: that many elements are initialised, and no caller changes the list meanwhile.
+        unsafe { std::slice::from_raw_parts(self.data.get().cast(), len) }
+    }
+
+    /// Whether storing the value here must go through the write barrier.
+    #[inline(always)]
+    fn would_hide(&self, value: Value) -> bool {
+        (value.header()).is_some_and(|child| self.header.would_hide(&child))
+    }
+
+    /// Writes `value` if the storage can hold it, without the write barrier.
     ///
     /// # Safety
     /// `index` must be less than the capacity.
@@ -136,21 +155,27 @@ impl List {
         true
     }
 
-    /// Stores an element, unless the index is out of range or the storage would have to change.
     #[inline(always)]
-    pub fn try_set(&self, index: usize, value: Value) -> bool {
+    fn write_element(&self, index: usize, value: Value) -> bool {
         // SAFETY: the length never passes the capacity.
         index < self.len() && unsafe { self.write(index, value) }
     }
 
-    /// Appends, unless the list would have to grow or change its storage.
     #[inline(always)]
-    pub fn try_push(&self, value: Value) -> bool {
+    fn write_last(&self, value: Value) -> bool {
         let len = self.len();
         // SAFETY: the index is checked against the capacity first.
         let fits = len < self.capacity.get() && unsafe { self.write(len, value) };
         self.len.set(len + usize::from(fits));
         fits
+    }
+
+    /// Stores an element, unless the index is out of range, the storage would have to change, or
+    /// the collector would have to be told.
+    #[inline(always)]
+    #[must_use]
+    pub fn try_set(&self, index: usize, value: Value) -> bool {
+        !self.would_hide(value) && self.write_element(index, value)
     }
 
     pub fn truncate(&self, len: usize) {
@@ -182,14 +207,8 @@ impl List {
                 Storage::Int => Items::Ints(slice(data.cast(), len)),
                 Storage::Float => Items::Floats(slice(data.cast(), len)),
                 Storage::Bool => Items::Bools(slice(data.cast(), len)),
-                Storage::Any | Storage::Empty => Items::Values(slice(data.cast(), len)),
+                Storage::Any | Storage::Empty => Items::Values(self.values()),
             }
-        }
-    }
-
-    pub(super) fn trace(&self, tracer: &mut Tracer) {
-        if self.storage() == Storage::Any {
-            tracer.visit_all((0..self.len()).filter_map(|index| self.get(index)));
         }
     }
 
@@ -200,20 +219,22 @@ impl List {
         }
     }
 
-    /// Frees the list's own buffer, if it has one.
+    /// The list's own buffer, if it has one, as `Gc::<List>::reallocate` allocated it.
+    fn owned_buffer(&self) -> Option<(*mut u8, Layout)> {
+        let layout = Layout::from_size_align(self.owned_bytes(), 8).ok()?;
+        (layout.size() > 0).then(|| (self.allocation(), layout))
+    }
+
+    /// Frees the list's own buffer, and returns the work done.
     ///
     /// # Safety
     /// The elements must not be used again.
-    pub(super) unsafe fn release(&self) {
-        if let size @ 1.. = self.owned_bytes() {
-            // SAFETY: `Gc::<List>::reallocate` made the allocation with this layout.
-            unsafe {
-                alloc::dealloc(
-                    self.allocation(),
-                    Layout::from_size_align_unchecked(size, 8),
-                )
-            };
-        }
+    #[inline]
+    pub(super) unsafe fn release(&self, discards: &mut Discards) -> usize {
+        // SAFETY: the buffer has that layout, and the caller gives it up.
+        (self.owned_buffer()).map_or(0, |(memory, layout)| unsafe {
+            discards.free(memory, layout)
+        })
     }
 
     /// The start of the allocation that holds the list's own buffer.
@@ -229,33 +250,54 @@ impl Gc<List> {
     }
 
     /// Stores an element; does nothing if the index is out of range.
-    pub fn set(self, vm: &mut Vm, index: usize, value: Value) -> Result<()> {
-        if !self.try_set(index, value) && index < self.len() {
-            self.reallocate(vm, Storage::Any, self.len())?;
-            self.try_set(index, value);
+    pub fn set(self, store: &mut Store, index: usize, value: Value) -> Result<()> {
+        if !self.write_element(index, value) && index < self.len() {
+            self.reallocate(store, Storage::Any, self.len())?;
+            self.write_element(index, value);
         }
+        store.heap.note_store(self.header(), value);
         Ok(())
     }
 
+    /// Exchanges two elements, if both exist.
     #[inline(always)]
-    pub fn push(self, vm: &mut Vm, value: Value) -> Result<()> {
-        match self.try_push(value) {
-            true => Ok(()),
-            false => self.grow_and_push(vm, value),
+    pub fn swap(self, heap: &mut Heap, a: usize, b: usize) {
+        if let (Some(at_a), Some(at_b)) = (self.get(a), self.get(b)) {
+            for (index, value) in [(a, at_b), (b, at_a)] {
+                self.write_element(index, value);
+                heap.note_store(self.header(), value);
+            }
         }
     }
 
+    /// Lends the elements, unless they are unboxed, to be put in another order.
+    pub fn values_to_reorder<'a>(&'a self, heap: &'a mut Heap) -> &'a mut [Value] {
+        let values = self.values();
+        heap.note_shuffle(self.header(), values.iter().filter_map(|it| it.header()));
+        // SAFETY: as in `items`.
+        unsafe { std::slice::from_raw_parts_mut(self.data.get().cast(), values.len()) }
+    }
+
+    #[inline(always)]
+    pub fn push(self, store: &mut Store, value: Value) -> Result<()> {
+        if !self.write_last(value) {
+            self.grow_and_push(store, value)?;
+        }
+        store.heap.note_store(self.header(), value);
+        Ok(())
+    }
+
     #[cold]
-    fn grow_and_push(self, vm: &mut Vm, value: Value) -> Result<()> {
-        self.reserve(vm, Storage::of(value.tag()), 1)?;
-        self.try_push(value);
+    fn grow_and_push(self, store: &mut Store, value: Value) -> Result<()> {
+        self.reserve(store, Storage::of(value.tag()), 1)?;
+        self.write_last(value);
         Ok(())
     }
 
     /// Inserts before `index`, or at the end if that is past it.
-    pub fn insert(self, vm: &mut Vm, index: usize, value: Value) -> Result<()> {
+    pub fn insert(self, store: &mut Store, index: usize, value: Value) -> Result<()> {
         let moved = self.len().saturating_sub(index);
-        self.push(vm, value)?;
+        self.push(store, value)?;
         if moved > 0 {
             let width = self.storage().width();
             // SAFETY: `index..=index + moved` are initialised elements.
@@ -263,18 +305,24 @@ impl Gc<List> {
                 let gap = self.data.get().add(index * width);
                 gap.add(width).copy_from(gap, moved * width);
             }
-            self.try_set(index, value);
+            self.write_element(index, value);
+            store.heap.note_shift(self.header(), 1);
         }
         Ok(())
     }
 
     /// Appends the part of `source` that lies in `range`. `source` may be this list.
-    pub fn extend_from(self, vm: &mut Vm, source: Gc<List>, range: Range<usize>) -> Result<()> {
+    pub fn extend_from(
+        self,
+        store: &mut Store,
+        source: Gc<List>,
+        range: Range<usize>,
+    ) -> Result<()> {
         let mut range = range.start..range.end.min(source.len());
         if range.is_empty() {
             return Ok(());
         }
-        self.reserve(vm, source.storage(), range.len())?;
+        self.reserve(store, source.storage(), range.len())?;
         let width = self.storage().width();
         while !range.is_empty() {
             let count = range.len().min(BYTES_PER_POLL / size_of::<Value>());
@@ -289,17 +337,22 @@ impl Gc<List> {
             } else {
                 let part = range.start..range.start + count;
                 for value in part.filter_map(|index| source.get(index)) {
-                    self.try_push(value);
+                    self.write_last(value);
+                }
+            }
+            if self.header.is_watched() && source.storage() == Storage::Any {
+                for &value in &source.values()[range.start..range.start + count] {
+                    store.heap.note_store(self.header(), value);
                 }
             }
             range.start += count;
-            vm.check_interrupt()?;
+            store.check_interrupt()?;
         }
         Ok(())
     }
 
     /// Makes room for `extra` more elements of this storage.
-    pub fn reserve(self, vm: &mut Vm, storage: Storage, extra: usize) -> Result<()> {
+    pub fn reserve(self, store: &mut Store, storage: Storage, extra: usize) -> Result<()> {
         let storage = match self.len() {
             0 if self.storage() != Storage::Any && storage != Storage::Empty => storage,
             _ => self.storage().join(storage),
@@ -313,18 +366,18 @@ impl Gc<List> {
             chosen => chosen,
         };
         let doubled = (2 * self.len()).max(4);
-        let is_roomy = vm.heap.has_room_for(2 * doubled * storage.width());
+        let is_roomy = store.heap.has_room_for(2 * doubled * storage.width());
         let ample = if is_roomy { doubled } else { doubled / 16 * 9 };
-        self.reallocate(vm, storage, needed.max(ample))
+        self.reallocate(store, storage, needed.max(ample))
     }
 
     /// # Safety
     /// `data` must have room for the elements in `storage`, which is the list's own or `Any`.
-    unsafe fn copy_to(self, vm: &mut Vm, data: *mut u8, storage: Storage) -> Result<()> {
+    unsafe fn copy_to(self, store: &mut Store, data: *mut u8, storage: Storage) -> Result<()> {
         const STEP: usize = BYTES_PER_POLL / size_of::<Value>();
         for start in (0..self.len()).step_by(STEP) {
-            if vm.signals.asks_to_stop() {
-                vm.check_interrupt()?;
+            if store.signals.asks_to_stop() {
+                store.check_interrupt()?;
             }
             let (count, width) = (STEP.min(self.len() - start), storage.width());
             // SAFETY: these elements exist, and the caller has made room for them.
@@ -346,7 +399,7 @@ impl Gc<List> {
     }
 
     /// Moves the elements to a buffer with this capacity, which is at least 1 and the length.
-    fn reallocate(self, vm: &mut Vm, storage: Storage, capacity: usize) -> Result<()> {
+    fn reallocate(self, store: &mut Store, storage: Storage, capacity: usize) -> Result<()> {
         let bytes = capacity.saturating_mul(storage.width());
         let old_size = self.owned_bytes();
         let keeps_storage = storage == self.storage();
@@ -356,12 +409,12 @@ impl Gc<List> {
         let padding = if resizes {
             self.header.padding()
         } else {
-            vm.heap.next_padding(bytes)
+            store.heap.next_padding(bytes)
         };
         let size = bytes.saturating_add(padding);
         let added = size.saturating_sub(if keeps_storage { old_size } else { 0 });
-        vm.check_room(added)?;
-        let layout = Layout::from_size_align(size, 8).map_err(|_| vm.out_of_memory())?;
+        store.check_room(added)?;
+        let layout = Layout::from_size_align(size, 8).map_err(|_| store.out_of_memory())?;
         // SAFETY: the size is not zero, and an owned buffer was allocated with the old layout.
         let allocation = unsafe {
             match resizes {
@@ -373,17 +426,19 @@ impl Gc<List> {
             }
         };
         if allocation.is_null() {
-            return Err(vm.out_of_memory());
+            return Err(store.out_of_memory());
         }
         let data = allocation.wrapping_add(padding);
         // SAFETY: the new buffer holds `len` elements, and each buffer is freed after its last use.
         unsafe {
             if !resizes {
-                if let Err(raised) = self.copy_to(vm, data, storage) {
+                if let Err(raised) = self.copy_to(store, data, storage) {
                     alloc::dealloc(allocation, layout);
                     return Err(raised);
                 }
-                self.release();
+                if let Some((memory, layout)) = self.owned_buffer() {
+                    alloc::dealloc(memory, layout);
+                }
             }
         }
         self.data.set(data);
@@ -391,14 +446,14 @@ impl Gc<List> {
         self.capacity.set(capacity);
         self.header.set_detail(storage as u32);
         if !self.header.has(Header::OWNER) {
-            vm.heap.add_owner(self);
+            store.heap.add_owner(self);
         }
-        vm.heap.account(added);
+        store.heap.note_growth(self.header(), added);
         Ok(())
     }
 }
 
-impl Vm {
+impl Store {
     pub fn new_list(&mut self) -> Gc<List> {
         self.inline_list(Storage::Empty, 0)
     }
@@ -437,7 +492,7 @@ impl Vm {
         let storage = storages.fold(Storage::Empty, Storage::join);
         let list = self.list_with_capacity(storage, values.len())?;
         for &value in values {
-            list.try_push(value);
+            list.write_last(value);
         }
         Ok(list)
     }
@@ -449,11 +504,15 @@ impl Vm {
         Ok(list)
     }
 
-    pub(super) fn list_repeat(&mut self, source: Gc<List>, times: usize) -> Result<Gc<List>> {
+    pub(in crate::runtime) fn list_repeat(
+        &mut self,
+        source: Gc<List>,
+        times: usize,
+    ) -> Result<Gc<List>> {
         let len = source.len().saturating_mul(times);
         let list = self.list_with_capacity(source.storage(), len)?;
         if let (1, Some(element), ..=SHORT_FILL) = (source.len(), source.get(0), len) {
-            (0..len).for_each(|_| _ = list.try_push(element));
+            (0..len).for_each(|_| _ = list.write_last(element));
             return Ok(list);
         }
         list.extend_from(self, source, 0..len)?;

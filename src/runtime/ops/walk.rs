@@ -11,9 +11,11 @@
 //! | a dict | the dict | the next position | its version |
 //! | an object with `op_next` | the object | | |
 
-use super::{
-    Dict, ErrorKind, Gc, List, Operator, Raised, Result, Storage, Tag, Value, View, Vm, raise,
+use crate::runtime::heap::Gc;
+use crate::runtime::value::{
+    Dict, ErrorKind, List, Operator, Raised, Result, Storage, Store, Tag, Value, View, raise,
 };
+use crate::runtime::vm::Vm;
 
 #[derive(Clone, Copy)]
 pub struct Walk {
@@ -144,7 +146,7 @@ impl Walk {
             },
             view => {
                 if let (View::Foreign(foreign), false) = (view, vm.forbids_effects)
-                    && let Some(item) = foreign.object().next_item(vm)
+                    && let Some(item) = (vm.catalog().next_item)(vm, &foreign)
                 {
                     return item;
                 }
@@ -193,7 +195,7 @@ fn not_iterable(vm: &mut Vm, source: Value, is_from_op_iter: bool) -> Raised {
     vm.raise_new(ErrorKind::Type, &message, help)
 }
 
-impl Vm {
+impl Store {
     /// The meaning of `range(start, end, step)`.
     pub fn range_of(&mut self, start: Value, end: Value, step: Value) -> Result<Value> {
         match [start, end, step].map(|bound| bound.as_int().ok_or(bound)) {
@@ -204,7 +206,9 @@ impl Vm {
             }
         }
     }
+}
 
+impl Vm {
     /// The meaning of `list(iterable)`. It roots the iterable itself.
     pub fn collect_list(&mut self, iterable: Value) -> Result<Gc<List>> {
         let list = match iterable.view() {

@@ -1,11 +1,32 @@
 //! How functions and types written in Rust are declared, and the table that names them.
 
-use std::borrow::Cow;
 use std::cell::RefCell;
-use std::rc::Rc;
 
-use super::{Result, Tag, Type, Value, Vm};
+use super::Vm;
+use crate::runtime::heap::Gc;
+use crate::runtime::value::{
+    Foreign, ForeignBox, ForeignType, HostFunction, NativeRef, Result, StdModuleRef, Store, Tag,
+    Type, Value, View,
+};
 use crate::tree::{Library, LibraryItem};
+
+type WithStore = fn(&mut Store, &[Value]) -> Result<Value>;
+type WithVm = fn(&mut Vm, &[Value]) -> Result<Value>;
+
+/// A built-in's function, by what it may do besides making values and raising.
+///
+/// The first two get only the [`Store`], so they can reach neither script code nor the collector.
+#[derive(Clone, Copy)]
+pub enum Run {
+    /// Nothing.
+    Reads(WithStore),
+    /// Changes its arguments, or ends the script.
+    Changes(WithStore),
+    /// Changes nothing itself, but applies operators to its arguments, which may call methods.
+    Asks(WithVm),
+    /// Anything: it calls functions, reaches the host, or both changes and asks.
+    Calls(WithVm),
+}
 
 /// A built-in function or method. A method's receiver is its first argument.
 ///
@@ -16,18 +37,14 @@ pub struct Native {
     /// keyword, `[a]` is optional and positional only, `*a` is any number more.
     pub signature: &'static str,
     pub doc: &'static str,
-    pub run: fn(&mut Vm, &[Value]) -> Result<Value>,
+    pub run: Run,
     pub name: &'static str,
     pub min_args: usize,
     pub max_args: usize,
 }
 
 impl Native {
-    pub const fn new(
-        signature: &'static str,
-        doc: &'static str,
-        run: fn(&mut Vm, &[Value]) -> Result<Value>,
-    ) -> Native {
+    pub const fn new(signature: &'static str, doc: &'static str, run: Run) -> Native {
         let bytes = signature.as_bytes();
         let mut at = 0;
         while bytes[at] != b'(' {
@@ -57,6 +74,11 @@ impl Native {
         }
     }
 
+    /// Whether calling it again would do no harm, as long as it has reached no script code.
+    pub fn is_pure(&self) -> bool {
+        matches!(self.run, Run::Reads(_) | Run::Asks(_))
+    }
+
     /// The position of the optional parameter that a call may name.
     pub(super) fn keyword_position(&self, keyword: &str) -> Option<usize> {
         let parameters = &self.signature[self.name.len() + 1..];
@@ -67,13 +89,62 @@ impl Native {
     }
 }
 
-/// A type of [`Foreign`](super::Foreign) objects. Operators look for their `op_…` methods here.
+/// Lets a value hold a static declaration.
+macro_rules! static_values {
+    ($($tag:ident: $reference:ident -> $target:ty,)*) => {$(
+        impl From<&'static $target> for Value {
+            fn from(target: &'static $target) -> Value {
+                // SAFETY: this is the payload that the tag calls for.
+                unsafe { Value::from_parts(Tag::$tag as u64, std::ptr::from_ref(target) as u64) }
+            }
+        }
+
+        impl $reference {
+            #[inline(always)]
+            pub fn get(self) -> &'static $target {
+                // SAFETY: only the conversion above makes a value with this tag.
+                unsafe { &*(self.0 as *const $target) }
+            }
+        }
+    )*};
+}
+
+static_values! {
+    Native: NativeRef -> Native,
+    StdModule: StdModuleRef -> NativeModule,
+}
+
+impl Value {
+    pub fn as_native(self) -> Option<&'static Native> {
+        match self.view() {
+            View::Native(native) => Some(native.get()),
+            _ => None,
+        }
+    }
+}
+
+/// What a host function runs. It checks its own arguments, which are rooted.
+type HostBody = Box<dyn Fn(&mut Vm, &[Value]) -> Result<Value>>;
+
+/// A type of [`Foreign`](crate::runtime::value::Foreign) objects. Operators look for their `op_…` methods here.
 pub struct NativeType {
     pub name: &'static str,
     pub doc: &'static str,
     /// What calling the type runs.
     pub constructor: Option<Native>,
     pub methods: &'static [Native],
+}
+
+impl From<&'static NativeType> for ForeignType {
+    fn from(native: &'static NativeType) -> ForeignType {
+        let entry = |method: &'static Native| (method.name.into(), method.into());
+        ForeignType {
+            name: native.name.into(),
+            constructor: native.constructor.as_ref().map(Value::from),
+            methods: native.methods.iter().map(entry).collect(),
+            fields: Vec::new(),
+        }
+    }
 }
 
 pub struct NativeConstant {
@@ -99,11 +170,17 @@ pub struct Catalog {
     pub modules: &'static [&'static NativeModule],
     /// Every native type, whether or not a module exports it. Their names differ.
     pub types: &'static [&'static NativeType],
+    /// Steps the library's own iterators without a call of `op_next`; none for other objects.
+    pub next_item: fn(&mut Vm, &ForeignBox) -> Option<Result<Option<Value>>>,
 }
 
 impl Catalog {
+    pub fn methods_of(&self, receiver: Tag) -> impl Iterator<Item = &'static Native> {
+        natives((self.methods)(receiver))
+    }
+
     pub fn method(&self, receiver: Tag, name: &str) -> Option<&'static Native> {
-        natives((self.methods)(receiver)).find(|method| method.name == name)
+        self.methods_of(receiver).find(|method| method.name == name)
     }
 
     pub(super) fn type_of(&self, native: &NativeType) -> Type {
@@ -112,8 +189,10 @@ impl Catalog {
         Type::foreign(index.expect("every native type is listed in the catalog"))
     }
 
-    pub(super) fn module_items(&self, index: usize) -> impl Iterator<Item = (&'static str, Value)> {
-        let module = self.modules[index];
+    pub(in crate::runtime) fn module_items(
+        &self,
+        module: &'static NativeModule,
+    ) -> impl Iterator<Item = (&'static str, Value)> {
         let functions = natives(module.functions).map(|native| (native.name, native.into()));
         let constants = module.constants.iter().map(|item| (item.name, item.value));
         let types = (module.types.iter()).map(|&kind| (kind.name, self.type_of(kind).into()));
@@ -121,53 +200,8 @@ impl Catalog {
     }
 }
 
-pub(super) fn natives(groups: &'static [&[Native]]) -> impl Iterator<Item = &'static Native> {
+fn natives(groups: &'static [&[Native]]) -> impl Iterator<Item = &'static Native> {
     groups.iter().copied().flatten()
-}
-
-/// A function of the embedding program. It checks its own arguments, which are rooted.
-pub struct HostFunction {
-    pub name: String,
-    pub run: Box<HostBody>,
-}
-
-type HostBody = dyn Fn(&mut Vm, &[Value]) -> Result<Value>;
-
-/// A field of a host type, as built-in or host functions that take the object first.
-pub struct HostField {
-    pub name: String,
-    pub get: Value,
-    pub set: Option<Value>,
-}
-
-/// A native or host type as one engine knows it. Its values are built-in or host functions.
-#[derive(Default)]
-pub struct ForeignType {
-    pub name: Cow<'static, str>,
-    pub constructor: Option<Value>,
-    pub methods: Vec<(Cow<'static, str>, Value)>,
-    pub fields: Vec<HostField>,
-}
-
-impl ForeignType {
-    pub(super) fn of(native: &'static NativeType) -> ForeignType {
-        let entry = |method: &'static Native| (method.name.into(), method.into());
-        ForeignType {
-            name: native.name.into(),
-            constructor: native.constructor.as_ref().map(Value::from),
-            methods: native.methods.iter().map(entry).collect(),
-            fields: Vec::new(),
-        }
-    }
-
-    pub(super) fn method(&self, name: &str) -> Option<Value> {
-        let found = self.methods.iter().find(|(known, _)| known == name);
-        found.map(|&(_, method)| method)
-    }
-
-    pub(super) fn field(&self, name: &str) -> Option<&HostField> {
-        self.fields.iter().find(|field| field.name == name)
-    }
 }
 
 /// The built-ins that scripts have named, numbered as they are asked for.
@@ -203,10 +237,10 @@ impl Library for Builtins {
     }
 
     fn module(&self, name: &str) -> Option<(LibraryItem, Vec<(&'static str, LibraryItem)>)> {
-        let index = (self.catalog.modules.iter()).position(|module| module.name == name)?;
-        let items = self.catalog.module_items(index);
+        let &module = (self.catalog.modules.iter()).find(|module| module.name == name)?;
+        let items = self.catalog.module_items(module);
         let items = items.map(|(name, value)| (name, self.number(value)));
-        let module = self.number(Value::numbered(Tag::StdModule, index));
+        let module = self.number(module.into());
         Some((module, items.collect()))
     }
 
@@ -224,8 +258,10 @@ impl Vm {
         self.builtins.catalog
     }
 
-    pub fn native_type(&self, native: &NativeType) -> Type {
-        self.catalog().type_of(native)
+    /// Boxes an object of one of the catalog's types.
+    pub fn new_native_object(&mut self, native: &NativeType, object: impl Foreign) -> Value {
+        let kind = self.catalog().type_of(native);
+        self.new_foreign(kind, object)
     }
 
     /// The names of the built-ins that are in scope everywhere.
@@ -247,8 +283,22 @@ impl Vm {
         &mut self.foreign_types[kind.foreign_index().expect("the type is a foreign one")]
     }
 
-    pub fn add_host_function(&mut self, function: HostFunction) -> Value {
-        self.host_functions.push(Rc::new(function));
-        Value::numbered(Tag::Host, self.host_functions.len() - 1)
+    /// A function of the embedding program, which is not rooted.
+    pub fn add_host_function(&mut self, name: String, body: HostBody) -> Value {
+        let function = self.new_host_function(name);
+        function.body.get_or_init(|| body);
+        function.into()
+    }
+
+    /// Calls a rooted host function with rooted arguments.
+    #[inline(always)]
+    pub(super) fn call_host(
+        &mut self,
+        function: Gc<HostFunction>,
+        args: &[Value],
+    ) -> Result<Value> {
+        let body: &HostBody =
+            (function.body).get_or_init(|| unreachable!("it is made with a body"));
+        self.with_roots(|vm| body(vm, args))
     }
 }

@@ -68,12 +68,16 @@ pub struct ClassLayout {
     /// With this many positional arguments or more, every other field has a literal default.
     pub literal_defaults_from: usize,
     pub has_annotations: bool,
-    pub(super) names: HashMap<Symbol, MemberKind>,
+    pub(in crate::runtime) names: HashMap<Symbol, MemberKind>,
     operators: [Option<(usize, FunctionId)>; Operator::NAMES.len()],
 }
 
 impl ClassLayout {
-    pub(super) fn new(program: &Program, id: ClassId, literals: Vec<Value>) -> ClassLayout {
+    pub(in crate::runtime) fn new(
+        program: &Program,
+        id: ClassId,
+        literals: Vec<Value>,
+    ) -> ClassLayout {
         let class = &program.classes[id.index()];
         let mut names = HashMap::default();
         let mut operators = [None; Operator::NAMES.len()];

@@ -1,10 +1,10 @@
 //! What follows a dot: fields, keys, methods, class members, variants and module items.
 
-use super::native::natives;
-use super::{
-    ErrorKind, ErrorObject, ForeignType, Gc, MemberKind, Raised, Result, Tag, Type, Value, View,
-    Vm, raise,
+use crate::runtime::heap::Gc;
+use crate::runtime::value::{
+    ErrorKind, ErrorObject, MemberKind, Raised, Result, Tag, Type, Value, View, raise,
 };
+use crate::runtime::vm::Vm;
 use crate::syntax::closest;
 use crate::tree::Symbol;
 
@@ -49,10 +49,6 @@ pub enum Callable {
     /// Takes the receiver as its first argument.
     Method(Value),
     Plain(Value),
-}
-
-fn foreign_type(vm: &Vm, value: Value) -> Option<&ForeignType> {
-    Some(&vm.foreign_types[value.as_foreign()?.kind().foreign_index()?])
 }
 
 /// A method that takes `receiver` first. It depends only on the receiver's class or type.
@@ -142,8 +138,8 @@ fn find_data(vm: &mut Vm, receiver: Value, name: Symbol) -> Result<Option<Value>
                 .map(|(_, global)| vm.read_global(global))
                 .transpose()?
         }
-        View::StdModule(index) => {
-            let mut items = vm.catalog().module_items(index);
+        View::StdModule(module) => {
+            let mut items = vm.catalog().module_items(module.get());
             (items.find(|&(known, _)| known == vm.name(name))).map(|(_, value)| value)
         }
         View::List(list) => (vm.name(name) == "length").then(|| Value::int(list.len() as i64)),
@@ -156,7 +152,9 @@ fn find_data(vm: &mut Vm, receiver: Value, name: Symbol) -> Result<Option<Value>
         },
         View::Error(error) => error_field(vm, error, name)?,
         View::Foreign(_) => {
-            let field = foreign_type(vm, receiver).and_then(|kind| kind.field(vm.name(name)));
+            let field = vm
+                .foreign_type(receiver)
+                .and_then(|kind| kind.field(vm.name(name)));
             let getter = field.map(|field| field.get);
             getter.map(|get| vm.call(get, &[receiver])).transpose()?
         }
@@ -193,7 +191,7 @@ pub fn set_field(vm: &mut Vm, receiver: Value, name: Symbol, value: Value) -> Re
         View::Instance(instance) => {
             if let Some(MemberKind::Field(index)) = instance.class.layout().find(name) {
                 vm.check_field(instance.class, index, value)?;
-                instance.fields()[index].set(value);
+                instance.set_field(&mut vm.heap, index, value);
                 return Ok(());
             }
         }
@@ -202,7 +200,9 @@ pub fn set_field(vm: &mut Vm, receiver: Value, name: Symbol, value: Value) -> Re
             return dict.set(vm, key, value);
         }
         _ => {
-            let field = foreign_type(vm, receiver).and_then(|kind| kind.field(vm.name(name)));
+            let field = vm
+                .foreign_type(receiver)
+                .and_then(|kind| kind.field(vm.name(name)));
             if let Some(setter) = field.and_then(|field| field.set) {
                 return vm.call(setter, &[receiver, value]).map(drop);
             }
@@ -240,17 +240,23 @@ pub fn member_names(vm: &Vm, value: Value) -> Vec<&str> {
             let exports = vm.program().modules[index].exports.iter();
             exports.map(|(name, _)| text(name)).collect()
         }
-        View::StdModule(index) => (vm.catalog().module_items(index).map(|item| item.0)).collect(),
+        View::StdModule(module) => {
+            (vm.catalog().module_items(module.get()).map(|item| item.0)).collect()
+        }
         View::List(_) => vec!["length"],
         View::Range(_) => RANGE_FIELDS.into(),
         View::Error(_) => ERROR_FIELDS.into(),
         _ => Vec::new(),
     };
-    if let Some(kind) = foreign_type(vm, value) {
+    if let Some(kind) = vm.foreign_type(value) {
         names.extend(kind.methods.iter().map(|(name, _)| &**name));
         names.extend(kind.fields.iter().map(|field| &*field.name));
     }
-    names.extend(natives((vm.catalog().methods)(value.tag())).map(|method| method.name));
+    names.extend(
+        vm.catalog()
+            .methods_of(value.tag())
+            .map(|method| method.name),
+    );
     names.sort_unstable();
     names
 }

@@ -1,12 +1,13 @@
 //! The driver: from a function to machine code that can be called.
 
 use std::fmt;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use crate::codegen::exits::ExitTable;
 use crate::codegen::target::Target;
 use crate::ir::{Function, OpSet, verify};
-use crate::{Cancel, codegen, host, memory, passes};
+use crate::memory::{Piece, Pool};
+use crate::{Cancel, codegen, host, passes};
 
 /// The most values that a function may have.
 const MAX_VALUES: usize = 1 << 21;
@@ -85,11 +86,12 @@ pub struct Listing {
 }
 
 /// A compiled function. Dropping it frees the machine code, so it must outlive every call.
+/// Call it only on its compiler's thread: a later compile may briefly make its pages writable.
 #[derive(Debug)]
 pub struct Code {
-    memory: dynasmrt::ExecutableBuffer,
+    memory: Piece,
     /// The machine code holds this table's address.
-    _exits: Arc<ExitTable>,
+    exits: Rc<ExitTable>,
     code_size: usize,
     frame_size: usize,
     ops: OpSet,
@@ -100,12 +102,20 @@ impl Code {
     /// The address of an `extern "C"` function that takes the function's `i64` parameters and
     /// returns an `i64`.
     pub fn entry(&self) -> *const u8 {
-        self.memory.as_ptr()
+        self.memory.bytes().as_ptr()
     }
 
     /// The size of the machine code in bytes, without its jump tables.
     pub fn size(&self) -> usize {
         self.code_size
+    }
+
+    /// The memory that dropping this frees: machine code, jump and exit tables, and the listing.
+    pub fn bytes_held(&self) -> usize {
+        let listing = self.listing.as_ref().map_or(0, |listing| {
+            listing.ir.capacity() + listing.origins.capacity() * size_of::<(usize, u32)>()
+        });
+        self.memory.bytes().len() + self.exits.bytes_held() + listing
     }
 
     /// The bytes of native stack that one call takes, without its callees. An exit takes about
@@ -127,13 +137,15 @@ impl Code {
     /// The offset and text of each machine instruction.
     #[cfg(feature = "disassemble")]
     pub fn disassemble(&self) -> Vec<(usize, String)> {
-        host::disassemble(&self.memory[..self.code_size])
+        host::disassemble(&self.memory.bytes()[..self.code_size])
     }
 }
 
-/// Compiles functions for the CPU it runs on.
+/// Compiles functions for the CPU it runs on, into a pool of memory that they share.
 #[derive(Debug, Default)]
-pub struct Compiler {}
+pub struct Compiler {
+    pub(crate) pool: Pool,
+}
 
 impl Compiler {
     pub fn new() -> Self {
@@ -158,6 +170,7 @@ impl Compiler {
             handler,
             token,
             cancel,
+            pool: &self.pool,
         })
     }
 }
@@ -169,6 +182,7 @@ pub(crate) struct Job<'a> {
     pub handler: ExitHandler,
     pub token: usize,
     pub cancel: Cancel<'a>,
+    pub pool: &'a Pool,
 }
 
 impl Job<'_> {
@@ -179,6 +193,7 @@ impl Job<'_> {
             handler,
             token,
             cancel,
+            pool,
         } = self;
         if f.insts.len() > MAX_VALUES {
             return Err(Error::TooLarge);
@@ -190,17 +205,18 @@ impl Job<'_> {
         let mut ops = OpSet::of(&f, &cfg.order);
         ops |= f.built_ops;
         let ir = options.listing.then(|| f.to_string());
-        // An `Arc`, unlike a `Box`, may be moved while the code holds a pointer into it.
-        let mut exits = Arc::new(ExitTable::new(handler, token));
-        let table = Arc::get_mut(&mut exits).expect("the table is not shared yet");
+        // An `Rc`, unlike a `Box`, may be moved while the code holds a pointer into it.
+        let mut exits = Rc::new(ExitTable::new(handler, token));
+        let table = Rc::get_mut(&mut exits).expect("the table is not shared yet");
         let frame_size = codegen::generate(&mut target, &mut f, &cfg, table, cancel)?;
+        table.shrink_to_fit();
         let image = target
             .assembly()
             .finish(MAX_CODE_SIZE)
             .ok_or(Error::TooLarge)?;
         Ok(Code {
-            memory: memory::install(&image)?,
-            _exits: exits,
+            memory: pool.install(&image)?,
+            exits,
             code_size: image.code_size,
             frame_size,
             ops,

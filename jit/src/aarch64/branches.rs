@@ -39,9 +39,14 @@ pub(crate) enum Branch {
         bit: u32,
         nonzero: bool,
     },
-    /// `adrp` and `add` into `x16`.
+    /// `adr` into `x16`, of a later label. `adrp` would tie the code to its place in a page.
     AddressToTemp,
 }
+
+/// How far `adr` reaches.
+const ADR_REACH: usize = 1 << 20;
+/// The `add`s that follow a far `adr`. Each goes 4,095 pages, so together they span any function.
+const FAR_ADDS: usize = 4;
 
 impl Branch {
     /// The instruction with no offset, and the position and width of its offset field.
@@ -73,21 +78,31 @@ impl Link for Branch {
     fn size(self, far: bool) -> usize {
         match self {
             Self::Always | Self::Call => 4,
-            Self::AddressToTemp => 8,
+            Self::AddressToTemp => 4 + 4 * FAR_ADDS * usize::from(far),
             _ => 4 + 4 * usize::from(far),
         }
     }
 
     fn reaches(self, distance: i64) -> bool {
-        let reach = 4 << (self.template(false).2 - 1);
+        let reach = match self {
+            Self::AddressToTemp => ADR_REACH as i64,
+            _ => 4 << (self.template(false).2 - 1),
+        };
         (-reach..reach).contains(&distance)
     }
 
     fn encode(self, far: bool, to: usize, out: &mut SimpleAssembler) {
         if let Self::AddressToTemp = self {
-            let pages = ((to >> 12) as u32).wrapping_sub((out.ops.len() >> 12) as u32);
-            out.push_u32(0x9000_0010 | (pages & 3) << 29 | (pages >> 2 & 0x7ffff) << 5);
-            out.push_u32(0x9100_0210 | (to as u32 & 0xfff) << 10);
+            let distance = to - out.ops.len();
+            let mut pages = distance.saturating_sub(ADR_REACH - 1).div_ceil(4096);
+            let rest = (distance - pages * 4096) as u32;
+            out.push_u32(0x1000_0010 | (rest & 3) << 29 | rest >> 2 << 5);
+            for _ in 0..FAR_ADDS * usize::from(far) {
+                let step = pages.min(0xfff);
+                out.push_u32(0x9140_0210 | (step as u32) << 10);
+                pages -= step;
+            }
+            debug_assert_eq!(pages, 0);
         } else if self.size(far) == 8 {
             self.write(true, out.ops.len() + 8, out);
             Self::Always.write(false, to, out);
@@ -100,5 +115,31 @@ impl Link for Branch {
         for _ in 0..bytes / 4 {
             dynasmrt::dynasm!(out; .arch aarch64; nop);
         }
+    }
+}
+
+#[cfg(all(test, feature = "disassemble"))]
+mod tests {
+    use super::*;
+    use crate::aarch64::disassemble::disassemble;
+
+    #[test]
+    fn an_address_reaches_across_the_largest_function() {
+        let text = |to: usize| {
+            let (link, mut out) = (Branch::AddressToTemp, SimpleAssembler::new());
+            let far = !link.reaches(to as i64);
+            link.encode(far, to, &mut out);
+            assert_eq!(out.ops.len(), link.size(far));
+            let lines = disassemble(&out.ops).into_iter();
+            lines.map(|(_, text)| text).collect::<Vec<_>>()
+        };
+        let add = |pages: u32| format!("add x16, x16, #{pages:#x}, lsl #12");
+        assert_eq!(text(0xf_fff8), ["adr x16, 0xffff8"]);
+        assert_eq!(text(0x10_0000)[..3], ["adr x16, 0xff000", &add(1), &add(0)]);
+        let (most, rest) = (add(0xfff), add(0xf03));
+        assert_eq!(
+            text(0x3ff_fff8),
+            ["adr x16, 0xffff8", &most, &most, &most, &rest]
+        );
     }
 }

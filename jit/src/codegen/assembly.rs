@@ -2,6 +2,10 @@
 
 use dynasmrt::SimpleAssembler;
 
+/// Code needs only the alignment of its loops. A whole cache line also keeps its speed from
+/// depending on where it lands.
+pub(crate) const IMAGE_ALIGNMENT: usize = 64;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Label(u32);
 
@@ -10,7 +14,8 @@ pub(crate) trait Link: Copy {
     fn size(self, far: bool) -> usize;
     /// Whether the near form reaches this far from its own start.
     fn reaches(self, distance: i64) -> bool;
-    /// Appends the instruction. `to` is an offset in `out`, which will start on a page boundary.
+    /// Appends the instruction. `to` is an offset in `out`, which starts at a multiple of
+    /// [`IMAGE_ALIGNMENT`].
     fn encode(self, far: bool, to: usize, out: &mut SimpleAssembler);
     /// Appends instructions that do nothing.
     fn pad(bytes: usize, out: &mut SimpleAssembler);
@@ -100,6 +105,7 @@ impl<L: Link> Assembly<L> {
     }
 
     pub fn align(&mut self, alignment: usize) {
+        debug_assert!(alignment <= IMAGE_ALIGNMENT);
         self.mark(Mark::Align(alignment));
     }
 

@@ -47,6 +47,17 @@ impl ExitTable {
         self.sites.is_empty()
     }
 
+    pub fn shrink_to_fit(&mut self) {
+        self.sites.shrink_to_fit();
+        self.places.shrink_to_fit();
+    }
+
+    pub fn bytes_held(&self) -> usize {
+        size_of::<Self>()
+            + self.sites.capacity() * size_of::<Site>()
+            + self.places.capacity() * size_of::<Loc>()
+    }
+
     /// Returns the number of the exit, which is that of the last one if they are alike.
     pub fn add(&mut self, exit_id: u32, places: &[Loc], undo: Option<Undo>) -> usize {
         let last = self

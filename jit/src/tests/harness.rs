@@ -73,6 +73,7 @@ impl Setup {
             handler: record_exit,
             token: TOKEN,
             cancel: Cancel::NEVER,
+            pool: &Default::default(),
         };
         let code = if self.win64 {
             job.run(crate::x64::X64::new(

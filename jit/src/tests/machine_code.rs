@@ -21,6 +21,7 @@ fn listing(
         handler: record_exit,
         token: 0,
         cancel: Cancel::NEVER,
+        pool: &Default::default(),
     };
     let code: Code = job.run(target).unwrap();
     // SAFETY: the code is readable, and this long.
@@ -34,7 +35,7 @@ fn listing(
 
 /// Jump tables lie after the exits, whose size depends on the addresses in them.
 fn without_table_offset(text: &str) -> &str {
-    let starts = ["lea r11, qword [rip", "add x16, x16,"];
+    let starts = ["lea r11, qword [rip", "adr x16,"];
     let start = starts.into_iter().find(|start| text.starts_with(start));
     start.unwrap_or(text)
 }

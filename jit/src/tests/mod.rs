@@ -6,6 +6,7 @@ mod generate;
 mod harness;
 #[cfg(feature = "disassemble")]
 mod machine_code;
+mod memory;
 mod optimisations;
 mod ranges;
 mod running;

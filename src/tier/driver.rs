@@ -195,7 +195,8 @@ impl Tier for Driver {
         id: LoopId,
         frame: Frame,
     ) -> Option<Resumption> {
-        if !has_reached(&routine.loops[id.index()], self.thresholds.iterations) {
+        let (heat, usual) = (&routine.loops[id.index()], self.thresholds.iterations);
+        if !has_reached(heat, usual) || !Gates::of(routine).nests.admits(routine, id, usual) {
             return None;
         }
         let compiled = Gates::gate(vm, routine, Some(id)).unit.borrow().clone();

@@ -3,6 +3,7 @@
 //! At most 128 slots of a frame are tracked, so that a set of them is one number and compiling
 //! stays linear in the size of the code. Any others are read and written in the frame.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::ops::Range;
 
@@ -14,6 +15,10 @@ use crate::tree::{Function, LoopId, Slot, Stmt, StmtId, StmtKind};
 pub type SlotSet = u128;
 
 pub const MAX_TRACKED: usize = SlotSet::BITS as usize;
+/// The slots of each level of a nest are live in all those inside it, and add to every snapshot
+/// there. Past this depth fewer are tracked, and those of the inner levels come first.
+const DEEP_NEST: usize = 32;
+const TRACKED_IN_DEEP_NEST: usize = 32;
 
 pub struct Liveness {
     /// The tracked slots, in order. A slot's index here is its place.
@@ -44,8 +49,9 @@ impl Liveness {
     /// depend on the rest. If there are too many slots, tracks those that it names most. The `kept`
     /// ones, which are in order, are live throughout.
     pub fn new(function: &Function, focus: Range<usize>, kept: &[Slot]) -> Liveness {
+        let depths = loop_depths(function, focus.clone());
         let mut liveness = Liveness {
-            slots: choose_slots(function, focus.clone()),
+            slots: choose_slots(function, focus.clone(), &depths),
             first: focus.start,
             live_in: Vec::new(),
             outside: HashMap::default(),
@@ -70,13 +76,7 @@ impl Liveness {
             .iter()
             .map(|stmt| liveness.reads(stmt) | kept)
             .collect();
-        let mut stale: BTreeSet<usize> = (0..statements.len()).collect();
-        while let Some(index) = stale.pop_last() {
-            let live = liveness.live_in[index] | liveness.across(&statements[index]);
-            if std::mem::replace(&mut liveness.live_in[index], live) != live {
-                stale.extend(&predecessors[index]);
-            }
-        }
+        liveness.solve(statements, &depths, &predecessors);
         debug_assert!(
             focus
                 .clone()
@@ -90,6 +90,24 @@ impl Liveness {
         );
         liveness.summarise_loops(function, statements);
         liveness
+    }
+
+    /// One backward sweep takes each read up to the heads of the loops around it. What is live there
+    /// then goes round the outer loops first, so that an inner one is not revisited for each level.
+    fn solve(&mut self, statements: &[Stmt], depths: &[usize], predecessors: &[Vec<usize>]) {
+        let turn = |&index: &usize| (Reverse(depths[index]), index);
+        let mut stale = BTreeSet::new();
+        for (index, stmt) in statements.iter().enumerate().rev() {
+            self.live_in[index] |= self.across(stmt);
+            let swept = predecessors[index].iter().filter(|&&from| from >= index);
+            stale.extend(swept.map(turn));
+        }
+        while let Some((_, index)) = stale.pop_last() {
+            let live = self.live_in[index] | self.across(&statements[index]);
+            if std::mem::replace(&mut self.live_in[index], live) != live {
+                stale.extend(predecessors[index].iter().map(turn));
+            }
+        }
     }
 
     fn those(&self, holds: impl Fn(Slot) -> bool) -> SlotSet {
@@ -173,17 +191,37 @@ impl Liveness {
     }
 }
 
-fn choose_slots(function: &Function, focus: Range<usize>) -> Vec<Slot> {
+/// How many loops of `focus` are around each of its statements. A head lies outside its own loop.
+fn loop_depths(function: &Function, focus: Range<usize>) -> Vec<usize> {
+    let mut ends: Vec<StmtId> = Vec::new();
+    let depth_of = |index: usize| {
+        while ends.pop_if(|end| end.index() <= index).is_some() {}
+        let depth = ends.len();
+        if let StmtKind::LoopHead(id) = function.statements[index].kind {
+            ends.push(function.loops[id.index()].end);
+        }
+        depth
+    };
+    focus.map(depth_of).collect()
+}
+
+fn choose_slots(function: &Function, focus: Range<usize>, depths: &[usize]) -> Vec<Slot> {
     if function.slot_count as usize <= MAX_TRACKED {
         return (0..function.slot_count).map(Slot).collect();
     }
-    let mut uses = HashMap::<Slot, u32>::default();
-    for stmt in &function.statements[focus] {
-        for_each_slot(stmt, |slot| *uses.entry(slot).or_default() += 1);
+    let is_deep = depths.iter().any(|&depth| depth > DEEP_NEST);
+    let mut uses = HashMap::<Slot, usize>::default();
+    for (stmt, &depth) in function.statements[focus].iter().zip(depths) {
+        let weight = if is_deep { 1 + depth } else { 1 };
+        for_each_slot(stmt, |slot| *uses.entry(slot).or_default() += weight);
     }
     let mut slots: Vec<Slot> = uses.keys().copied().collect();
-    slots.sort_unstable_by_key(|slot| (std::cmp::Reverse(uses[slot]), *slot));
-    slots.truncate(MAX_TRACKED);
+    slots.sort_unstable_by_key(|slot| (Reverse(uses[slot]), *slot));
+    slots.truncate(if is_deep {
+        TRACKED_IN_DEEP_NEST
+    } else {
+        MAX_TRACKED
+    });
     slots.sort_unstable();
     slots
 }

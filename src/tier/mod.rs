@@ -11,6 +11,8 @@ mod helpers;
 #[cfg(feature = "jit")]
 mod liveness;
 #[cfg(feature = "jit")]
+mod nests;
+#[cfg(feature = "jit")]
 mod report;
 mod stats;
 #[cfg(all(test, feature = "jit"))]

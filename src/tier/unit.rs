@@ -8,6 +8,7 @@ use hotleaf_jit::Code;
 use super::exits::Exit;
 use super::explain::notes::Notes;
 use super::liveness::{Liveness, places};
+use super::nests::NestBudget;
 use crate::interp::LoneStatement;
 use crate::runtime::{Frame, Raised, Result, Resumption, Routine, Value, Vm};
 use crate::syntax::Pos;
@@ -104,6 +105,7 @@ pub struct Gates {
     kept: OnceCell<Vec<Slot>>,
     call: OnceCell<Rc<Gate>>,
     loops: Box<[OnceCell<Rc<Gate>>]>,
+    pub nests: NestBudget,
 }
 
 impl Gates {
@@ -113,7 +115,13 @@ impl Gates {
             kept: OnceCell::new(),
             call: OnceCell::new(),
             loops: routine.loops.iter().map(|_| OnceCell::new()).collect(),
+            nests: NestBudget::new(&routine.function),
         })
+    }
+
+    #[cfg(test)]
+    pub fn has_gate(&self, id: LoopId) -> bool {
+        self.loops[id.index()].get().is_some()
     }
 
     pub fn liveness<'a>(vm: &Vm, routine: &'a Routine) -> &'a Rc<Liveness> {

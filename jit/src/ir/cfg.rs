@@ -15,6 +15,10 @@ pub(crate) struct Loop {
     pub header: Block,
     pub parent: LoopId,
     pub is_innermost: bool,
+    /// The position in a preorder of the tree of loops.
+    number: u32,
+    /// How many loops it holds, itself included.
+    size: u32,
 }
 
 #[derive(Debug)]
@@ -55,6 +59,8 @@ impl Cfg {
             header: Block::ENTRY,
             parent: NO_LOOP,
             is_innermost: false,
+            number: 0,
+            size: 1,
         };
         let mut cfg = Self {
             order: f.reverse_postorder(),
@@ -65,6 +71,7 @@ impl Cfg {
         cfg.find_predecessors(f);
         cfg.find_dominators();
         cfg.find_loops();
+        cfg.number_loops();
         cfg.find_cold_blocks(f);
         cfg
     }
@@ -135,6 +142,8 @@ impl Cfg {
                     header,
                     parent: NO_LOOP,
                     is_innermost: true,
+                    number: 0,
+                    size: 1,
                 });
             }
         }
@@ -162,6 +171,18 @@ impl Cfg {
                     stack.extend(self.entries(self.loops[inner].header));
                 }
             }
+        }
+    }
+
+    fn number_loops(&mut self) {
+        // Each loop's number is at first its distance from its parent's.
+        for id in (1..self.loops.len()).rev() {
+            let Loop { parent, size, .. } = self.loops[id];
+            self.loops[id].number = self.loops[parent].size;
+            self.loops[parent].size += size;
+        }
+        for id in 1..self.loops.len() {
+            self.loops[id].number += self.loops[self.loops[id].parent].number;
         }
     }
 
@@ -236,10 +257,7 @@ impl Cfg {
     }
 
     pub fn contains(&self, id: LoopId, block: Block) -> bool {
-        let mut inner = self.loop_of(block);
-        while inner > id {
-            inner = self.loops[inner].parent;
-        }
-        inner == id
+        let (outer, inner) = (&self.loops[id], &self.loops[self.loop_of(block)]);
+        inner.number.wrapping_sub(outer.number) < outer.size
     }
 }

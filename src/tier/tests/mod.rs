@@ -1,5 +1,6 @@
 //! Tests of when the tier compiles, and of the IR that it makes.
 
+mod nests;
 mod optimisations;
 mod policy;
 mod stops;

@@ -54,6 +54,22 @@ fn programs_are_right_when_compiled_eagerly() {
 }
 
 #[test]
+fn the_game_loop_times_each_frame_and_is_right_in_every_mode() {
+    for mode in ["--jit=off", "--jit=on", "--jit=eager"] {
+        let done = Command::new(env!("CARGO_BIN_EXE_hotleaf"))
+            .args(["run", mode])
+            .arg(Path::new(ROOT).join("benches/frames/frames.rustleaf"))
+            .args(["1000", "20"])
+            .output()
+            .unwrap();
+        let printed = String::from_utf8_lossy(&done.stdout);
+        let (checksum, times) = printed.split_once('\n').unwrap();
+        assert_eq!(checksum, "38624179", "{mode}");
+        assert_eq!(times.lines().flat_map(str::parse::<f64>).count(), 20);
+    }
+}
+
+#[test]
 fn every_program_is_listed() {
     let folders = std::fs::read_dir(Path::new(ROOT).join("benches/programs")).unwrap();
     let mut present: Vec<String> = folders

@@ -1,6 +1,6 @@
 //! hotleaf and its peers: which are installed, and the command that runs a program on each.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use tempfile::TempDir;
@@ -15,6 +15,7 @@ pub enum Engine {
     Interpreter,
     LuaJit,
     Lua54,
+    Node,
     C,
 }
 
@@ -25,6 +26,7 @@ impl Engine {
             Engine::Interpreter => "`--jit=off`",
             Engine::LuaJit => "LuaJIT",
             Engine::Lua54 => "Lua 5.4",
+            Engine::Node => "Node.js",
             Engine::C => "C",
         }
     }
@@ -46,6 +48,7 @@ impl Engines {
         for (engine, command, flag) in [
             (Engine::LuaJit, "luajit", "-v"),
             (Engine::Lua54, "lua5.4", "-v"),
+            (Engine::Node, "node", "--version"),
             (Engine::C, "gcc", "-dumpfullversion"),
         ] {
             let Some(banner) = output_of(Command::new(command).arg(flag)) else {
@@ -106,6 +109,7 @@ impl Engines {
                 let source = program.source("lua54").or_else(|| program.source("lua"));
                 source.map(|path| script("lua5.4", path))
             }
+            Engine::Node => None,
             Engine::C => self.build_c(program)?.map(|path| Job::new(path, output)),
         };
         Ok(job.map(|job| job.args([size.to_string()])))
@@ -117,8 +121,20 @@ impl Engines {
             Engine::Hotleaf => Some(Job::new(&self.hotleaf, "1").args(["eval", "1"])),
             Engine::LuaJit => Some(Job::new("luajit", "").args(["-e", "x=1"])),
             Engine::Lua54 => Some(Job::new("lua5.4", "").args(["-e", "x=1"])),
-            Engine::Interpreter | Engine::C => None,
+            Engine::Interpreter | Engine::Node | Engine::C => None,
         }
+    }
+
+    /// The command that runs the game loop in `folder`, if it has a version for this engine.
+    pub fn game_loop(&self, engine: Engine, folder: &Path) -> Option<Command> {
+        let (mut command, source) = match engine {
+            Engine::Hotleaf => (Command::new(&self.hotleaf), "frames.rustleaf"),
+            Engine::LuaJit => (Command::new("luajit"), "frames.lua"),
+            Engine::Node => (Command::new("node"), "frames.js"),
+            Engine::Interpreter | Engine::Lua54 | Engine::C => return None,
+        };
+        command.arg(folder.join(source));
+        Some(command)
     }
 
     fn build_c(&self, program: &Program) -> Result<Option<PathBuf>> {

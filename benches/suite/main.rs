@@ -3,6 +3,7 @@
 
 mod chart;
 mod engines;
+mod frames;
 mod job;
 mod programs;
 mod sections;
@@ -82,7 +83,8 @@ fn run(options: &Options) -> Result<()> {
         sections = Section::value_variants().to_vec();
     }
     sections.retain(|section| {
-        *section == Section::Startup || programs.iter().any(|program| section.covers(program))
+        matches!(section, Section::Startup | Section::Frames)
+            || programs.iter().any(|program| section.covers(program))
     });
     if sections.is_empty() {
         return Err("no selected program belongs to a selected section".into());
@@ -111,6 +113,7 @@ fn run(options: &Options) -> Result<()> {
             Section::Hostile => Some(bench.hostile()?.table),
             Section::Startup => Some(bench.startup()?.table),
             Section::Memory => bench.memory()?.map(|memory| memory.table),
+            Section::Frames => Some(frames::measure(&bench, &root.join("benches/frames"))?),
             Section::Compile => Some(bench.compile()?),
         };
         blocks.extend(table.map(|table| (section.name(), table.markdown)));

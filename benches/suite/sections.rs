@@ -23,6 +23,8 @@ pub enum Section {
     Startup,
     /// Peak memory, against LuaJIT
     Memory,
+    /// Frame times of a game loop with a large heap, against LuaJIT and Node.js
+    Frames,
     /// The share of each run that goes on compiling
     Compile,
 }
@@ -39,7 +41,7 @@ impl Section {
                 program.group != Group::Hostile
             }
             Section::Hostile => program.group == Group::Hostile,
-            Section::Startup => false,
+            Section::Startup | Section::Frames => false,
             Section::Compile => true,
         }
     }
@@ -125,7 +127,7 @@ impl Bench<'_> {
         Ok(table)
     }
 
-    fn installed(&self, engines: &[Engine]) -> Vec<Engine> {
+    pub fn installed(&self, engines: &[Engine]) -> Vec<Engine> {
         let engines = engines.iter().copied();
         engines.filter(|engine| self.engines.has(*engine)).collect()
     }
@@ -165,6 +167,6 @@ impl Bench<'_> {
     }
 }
 
-fn milliseconds(seconds: f64) -> String {
+pub fn milliseconds(seconds: f64) -> String {
     format!("{:.2} ms", seconds * 1e3)
 }

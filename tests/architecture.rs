@@ -8,8 +8,10 @@ const PARTS: &[(&str, &str)] = &[
     ("native_stack", ""),
     ("allocator", ""),
     ("syntax", "native_stack"),
-    ("check", "syntax"),
-    ("tree", "syntax check"),
+    ("tree", "syntax"),
+    ("check", "syntax tree"),
+    ("program", "syntax check"),
+    ("lower", "syntax tree check program"),
     ("runtime/heap", ""),
     ("runtime/value", "native_stack syntax tree runtime/heap"),
     (
@@ -29,10 +31,16 @@ const PARTS: &[(&str, &str)] = &[
     ("tier", "native_stack syntax tree runtime interp"),
     (
         "engine",
-        "native_stack syntax check tree runtime interp library tier",
+        "native_stack syntax tree check program lower runtime interp library tier",
     ),
-    ("difftest", "syntax tree runtime library tier engine"),
-    ("cli", "syntax tree runtime library tier engine difftest"),
+    (
+        "difftest",
+        "syntax tree program runtime library tier engine",
+    ),
+    (
+        "cli",
+        "syntax check program runtime library tier engine difftest",
+    ),
 ];
 
 fn sources(folder: &Path, found: &mut Vec<PathBuf>) {

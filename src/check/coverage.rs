@@ -181,7 +181,7 @@ impl<'a> Search<'a> {
         ))
     }
 
-    fn variants(&self, id: DeclId) -> &'a [(std::rc::Rc<str>, usize)] {
+    fn variants(&self, id: DeclId) -> &'a [(std::sync::Arc<str>, usize)] {
         self.decls
             .as_enum(id)
             .map_or(&[], |declared| &declared.variants)

@@ -1,9 +1,10 @@
-//! What is known of each declared name, in every file that an engine has compiled.
+//! What is known of each name that one file declares or uses.
 
 use std::collections::{HashMap, HashSet};
 use std::ops::{Index, IndexMut};
-use std::rc::Rc;
+use std::sync::Arc;
 
+use super::outside::{Interface, Known, Route};
 use super::{LibraryItem, ModuleId};
 use crate::syntax::ast::Literal;
 use crate::syntax::{Pos, Span};
@@ -22,7 +23,7 @@ pub enum Target {
 
 #[derive(Debug)]
 pub struct Decl {
-    pub name: Rc<str>,
+    pub name: Arc<str>,
     pub kind: DeclKind,
     pub span: Span,
     /// How many functions enclose it.
@@ -41,9 +42,11 @@ pub struct Decl {
     pub annotation: Option<Target>,
     /// Its initial value, if that is a literal. A string is a name of its own file.
     pub literal: Option<Literal>,
+    /// Set if it is only a copy of another file's declaration.
+    pub outside: Option<(Route, Arc<Known>)>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum DeclKind {
     Var,
     Const,
@@ -51,9 +54,9 @@ pub enum DeclKind {
     Receiver,
     /// The `r` of `borrow x as r`.
     Borrowed,
-    Function(Box<Signature>),
-    Class(Box<Class>),
-    Enum(Box<Enum>),
+    Function(Arc<Signature>),
+    Class(Arc<Class>),
+    Enum(Arc<Enum>),
     /// Without a target if the import is in error.
     Import(Option<Target>),
 }
@@ -67,6 +70,12 @@ pub struct Signature {
     pub gives_linear: bool,
 }
 
+impl Signature {
+    fn involves_linear_values(&self) -> bool {
+        self.gives_linear || !self.linear_positions.is_empty() || !self.linear_keywords.is_empty()
+    }
+}
+
 #[derive(Debug)]
 pub struct Class {
     pub is_linear: bool,
@@ -76,14 +85,24 @@ pub struct Class {
 #[derive(Debug, Default)]
 pub struct Enum {
     /// Each name, with its payload count.
-    pub variants: Vec<(Rc<str>, usize)>,
-    pub indices: HashMap<Rc<str>, usize>,
+    pub variants: Vec<(Arc<str>, usize)>,
+    pub indices: HashMap<Arc<str>, usize>,
 }
 
 impl DeclKind {
     /// Whether its name is in scope throughout its block.
     pub fn is_item(&self) -> bool {
         matches!(self, Self::Function(_) | Self::Class(_) | Self::Enum(_))
+    }
+
+    pub(super) fn involves_linear_values(&self) -> bool {
+        match self {
+            Self::Function(signature) => signature.involves_linear_values(),
+            Self::Class(class) => {
+                class.is_linear || (class.statics.values()).any(Signature::involves_linear_values)
+            }
+            _ => false,
+        }
     }
 
     /// With its article.
@@ -101,25 +120,19 @@ impl DeclKind {
     }
 }
 
-/// What importers can see of a module.
-#[derive(Debug, Default)]
-pub(super) struct Interface {
-    pub name: Box<str>,
-    /// In source order.
-    pub exports: Vec<DeclId>,
-    pub public: HashMap<Rc<str>, DeclId>,
-    pub private: HashSet<Rc<str>>,
-}
-
 #[derive(Debug, Default)]
 pub struct Declarations {
     list: Vec<Decl>,
-    /// The scope between each script's own names and the built-ins.
-    pub shared: HashMap<Rc<str>, DeclId>,
-    pub(super) interfaces: HashMap<ModuleId, Interface>,
+    /// The copies of the shared names that the file spells.
+    pub shared: HashMap<Arc<str>, DeclId>,
+    /// The modules that it names, by its own numbers for them.
+    pub modules: Vec<Arc<Interface>>,
+    /// By the address of the interface or description, which the file keeps alive.
+    pub(super) module_ids: HashMap<usize, ModuleId>,
+    pub(super) copies: HashMap<usize, DeclId>,
     pub(super) has_linear_class: bool,
     /// The names of the enums that have each variant. They need not be in scope.
-    pub(super) variant_owners: HashMap<Rc<str>, HashSet<Rc<str>>>,
+    pub(super) variant_owners: HashMap<Arc<str>, HashSet<Arc<str>>>,
 }
 
 impl Declarations {
@@ -143,13 +156,13 @@ impl Declarations {
             is_used_early: false,
             annotation: None,
             literal: None,
+            outside: None,
         });
         id
     }
 
-    /// Forgets the declarations from `first` on.
-    pub fn truncate(&mut self, first: DeclId) {
-        self.list.truncate(first.0 as usize);
+    pub fn iter(&self) -> impl Iterator<Item = (DeclId, &Decl)> {
+        (0..).map(DeclId).zip(&self.list)
     }
 
     /// What the name that this declares stands for.
@@ -181,23 +194,23 @@ impl Declarations {
         exports
     }
 
-    /// Lets other files import from a module.
-    pub fn publish(&mut self, module: ModuleId, name: &str, outermost: &[DeclId]) {
-        let exports = self.exports(outermost);
-        let private = outermost
-            .iter()
-            .map(|&id| &self[id])
-            .filter(|decl| !decl.is_pub);
-        let interface = Interface {
-            name: name.into(),
-            public: exports
-                .iter()
-                .map(|&id| (self[id].name.clone(), id))
-                .collect(),
-            private: private.map(|decl| decl.name.clone()).collect(),
-            exports,
+    /// Records the variants of the enum, if any, that this name stands for.
+    pub(super) fn note_variants(&mut self, id: DeclId) {
+        let Some(Target::Decl(target)) = self.follow(id) else {
+            return;
         };
-        self.interfaces.insert(module, interface);
+        let variants = self
+            .as_enum(target)
+            .into_iter()
+            .flat_map(|found| &found.variants);
+        let variants: Vec<Arc<str>> = variants.map(|variant| variant.0.clone()).collect();
+        for variant in variants {
+            let owner = self[id].name.clone();
+            self.variant_owners
+                .entry(variant)
+                .or_default()
+                .insert(owner);
+        }
     }
 }
 

@@ -151,7 +151,7 @@ impl Resolver<'_> {
     ) -> DeclId {
         let id = self.add_decl(name, DeclKind::Import(target), span);
         self.decls[id].ready_at = import.span.end;
-        self.note_variants(id);
+        self.decls.note_variants(id);
         id
     }
 
@@ -171,12 +171,13 @@ impl Resolver<'_> {
         None
     }
 
-    fn items(&self, module: Target) -> Vec<(String, Target)> {
+    fn items(&mut self, module: Target) -> Vec<(String, Target)> {
         match module {
             Target::Module(id) => {
-                let exports = self.decls.interfaces[&id].exports.iter();
+                let interface = self.decls.modules[id.index()].clone();
+                let exports = interface.exports.iter().enumerate();
                 exports
-                    .map(|&id| (self.decls[id].name.to_string(), Target::Decl(id)))
+                    .map(|(index, it)| (it.name.to_string(), self.decls.copy_export(id, index)))
                     .collect()
             }
             Target::StdModule(_, name) => {
@@ -199,9 +200,9 @@ impl Resolver<'_> {
         let text = &self.ast[name.name];
         let module_name = match module {
             Target::Module(id) => {
-                let interface = &self.decls.interfaces[&id];
+                let interface = &self.decls.modules[id.index()];
                 if let Some(&found) = interface.public.get(text) {
-                    return Some(Target::Decl(found));
+                    return Some(self.decls.copy_export(id, found));
                 }
                 if interface.private.contains(text) {
                     let message = format!("`{text}` is private to the module `{}`", interface.name);

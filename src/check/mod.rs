@@ -1,8 +1,8 @@
 //! The static checks of one parsed file, and what lowering needs to know of its names.
 //!
 //! `resolve` ties each name to its declaration and reports what is wrong with names, patterns and
-//! jumps. `coverage` and `linear` then work from its findings. Declarations outlive their file, as
-//! importers and later scripts refer to them.
+//! jumps. `coverage` and `linear` then work from its findings. `outside` is how it learns of
+//! other files' declarations, and tells them of its own.
 
 mod coverage;
 mod decl;
@@ -16,12 +16,13 @@ mod scope;
 use std::collections::HashSet;
 use std::ops::Index;
 
-pub use decl::{DeclId, DeclKind, Declarations, Target};
+pub use decl::{Decl, DeclId, DeclKind, Declarations, Target};
 pub use imports::{Origin, locate, normalise};
-pub use outside::{Library, LibraryItem, ModuleId};
+pub use outside::{Interface, Known, Library, Referent, Route, SharedScope};
 
 use crate::syntax::Diagnostic;
 use crate::syntax::ast::{Ast, ExprId, PatternId};
+use crate::tree::{LibraryItem, ModuleId};
 
 /// What a name, or a `module.item`, stands for.
 #[derive(Clone, Copy, Debug)]
@@ -40,8 +41,6 @@ pub struct Resolution {
     pub imported: Vec<Vec<DeclId>>,
     /// The declarations of the outermost scope, in source order.
     pub outermost: Vec<DeclId>,
-    /// This and all later declarations are the file's own.
-    pub first_decl: DeclId,
 }
 
 impl Resolution {
@@ -71,12 +70,14 @@ pub struct Unit<'a> {
     /// Where each of its imports comes from.
     pub origins: &'a [Origin],
     pub library: &'a dyn Library,
+    pub scope: &'a dyn SharedScope,
     /// Its functions can be called even if its body fails part-way.
     pub shares_globals: bool,
 }
 
 /// Checks a file, adding its declarations and its errors.
 pub fn check(unit: &Unit, decls: &mut Declarations, errors: &mut Vec<Diagnostic>) -> Resolution {
+    decls.copy_shared(unit.ast, unit.scope);
     let found = resolve::resolve(unit, decls, errors);
     coverage::check(unit.ast, &found, decls, errors);
     // A statement that could not be parsed may have consumed any variable that it names.

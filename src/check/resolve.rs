@@ -1,7 +1,7 @@
 //! The walk that ties every name of a file to its declaration.
 
 use std::collections::{HashMap, HashSet};
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::decl::{Class, Enum};
 use super::patterns::Role;
@@ -20,10 +20,10 @@ pub(super) struct Resolver<'a> {
     pub errors: &'a mut Vec<Diagnostic>,
     pub found: Resolution,
     /// For each name its declarations in scope, innermost last.
-    pub visible: HashMap<Rc<str>, Vec<DeclId>>,
+    pub visible: HashMap<Arc<str>, Vec<DeclId>>,
     pub visible_order: Vec<DeclId>,
     /// The first module-level variable or import of each name.
-    pub below: HashMap<Rc<str>, DeclId>,
+    pub below: HashMap<Arc<str>, DeclId>,
     /// What each module-level `var` and `const` declares.
     predeclared: HashMap<PatternId, Vec<DeclId>>,
     /// Where the latest module-level `var` or `const` ends.
@@ -63,7 +63,6 @@ pub(super) fn resolve(
         const_patterns: HashSet::new(),
         imported: vec![Vec::new(); ast.imports.len()],
         outermost: Vec::new(),
-        first_decl: decls.next_id(),
     };
     let mut resolver = Resolver {
         unit,
@@ -138,7 +137,9 @@ impl<'a> Resolver<'a> {
             }
         }
         for id in (first.0..self.decls.next_id().0).map(DeclId) {
-            self.below.entry(self.decls[id].name.clone()).or_insert(id);
+            if self.decls[id].outside.is_none() {
+                self.below.entry(self.decls[id].name.clone()).or_insert(id);
+            }
         }
     }
 
@@ -181,11 +182,11 @@ impl<'a> Resolver<'a> {
 
     fn declare_item(&mut self, item: &Item) {
         let kind = match &item.kind {
-            ItemKind::Function(_) => DeclKind::Function(Box::default()),
+            ItemKind::Function(_) => DeclKind::Function(Arc::default()),
             ItemKind::Class { is_linear, members } => {
                 self.decls.has_linear_class |= is_linear;
                 self.forbid_repeats(members.iter().map(|member| member.name), "class");
-                DeclKind::Class(Box::new(Class {
+                DeclKind::Class(Arc::new(Class {
                     is_linear: *is_linear,
                     statics: HashMap::new(),
                 }))
@@ -195,7 +196,7 @@ impl<'a> Resolver<'a> {
                 let mut declared = Enum::default();
                 for variant in variants {
                     self.forbid_repeats(variant.payload.iter().copied(), "variant");
-                    let name: Rc<str> = self.ast[variant.name.name].into();
+                    let name: Arc<str> = self.ast[variant.name.name].into();
                     if !declared.indices.contains_key(&name) {
                         declared
                             .indices
@@ -203,13 +204,13 @@ impl<'a> Resolver<'a> {
                         declared.variants.push((name, variant.payload.len()));
                     }
                 }
-                DeclKind::Enum(Box::new(declared))
+                DeclKind::Enum(Arc::new(declared))
             }
         };
         let id = self.declare(item.name, kind);
         self.decls[id].is_pub = item.is_pub;
         self.decls[id].ready_at = item.span.start;
-        self.note_variants(id);
+        self.decls.note_variants(id);
         self.bring_into_scope(id);
     }
 

@@ -1,6 +1,6 @@
 //! Looking names up, and saying what was meant when one is not found.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::resolve::Resolver;
 use super::{DeclId, DeclKind, LibraryItem, Reference, Target};
@@ -99,30 +99,9 @@ impl Resolver<'_> {
         }
     }
 
-    /// Records the variants of the enum, if any, that this name stands for.
-    pub(super) fn note_variants(&mut self, id: DeclId) {
-        let Some(Target::Decl(target)) = self.decls.follow(id) else {
-            return;
-        };
-        let variants = self
-            .decls
-            .as_enum(target)
-            .into_iter()
-            .flat_map(|found| &found.variants);
-        let variants: Vec<Rc<str>> = variants.map(|variant| variant.0.clone()).collect();
-        for variant in variants {
-            let owner = self.decls[id].name.clone();
-            self.decls
-                .variant_owners
-                .entry(variant)
-                .or_default()
-                .insert(owner);
-        }
-    }
-
     /// The name of an enum in scope that has this variant.
-    pub(super) fn owner_of_variant(&self, variant: &str) -> Option<Rc<str>> {
-        let has_it = |owner: &&Rc<str>| match self.peek(owner) {
+    pub(super) fn owner_of_variant(&self, variant: &str) -> Option<Arc<str>> {
+        let has_it = |owner: &&Arc<str>| match self.peek(owner) {
             Some(Target::Decl(id)) => self
                 .decls
                 .as_enum(id)
@@ -183,7 +162,7 @@ impl Resolver<'_> {
         let decl = &mut self.decls[used];
         decl.is_captured |= decl.depth != self.depth;
         let is_hoisted = matches!(decl.kind, DeclKind::Function(_) | DeclKind::Enum(_));
-        let is_sure = if used < self.found.first_decl {
+        let is_sure = if decl.outside.is_some() {
             false
         } else if decl.scope != 0 {
             decl.is_used_early |= at < decl.ready_at;
@@ -287,10 +266,7 @@ impl Resolver<'_> {
             .filter(|entry| !entry.1.is_empty())
             .map(|entry| entry.0);
         let below = self.below.keys().filter(|_| self.depth > 0);
-        let declared = visible
-            .chain(below)
-            .chain(self.decls.shared.keys())
-            .map(|name| &**name);
+        let declared = (visible.chain(below).map(|name| &**name)).chain(self.unit.scope.names());
         let builtins = if is_assigned {
             Vec::new()
         } else {

@@ -8,9 +8,9 @@ use clap::CommandFactory;
 
 use super::{Cli, Result, Status, terminal};
 use crate::library::cannot;
+use crate::program::{Input, Loader};
 use crate::runtime::refuse;
 use crate::syntax::closest;
-use crate::tree::{Input, Loader};
 
 /// Positions cannot count further, and a device such as `/dev/zero` has no end.
 const LARGEST_SCRIPT: u64 = 1 << 30;

@@ -5,11 +5,12 @@ use std::io;
 use super::options::RunOptions;
 use super::script::{self, Script};
 use super::{Result, Status, interrupt, report_file, stats, terminal};
+use crate::engine::load::{Loaded, Refusal};
 use crate::engine::machine::{Cause, Fault, Machine};
 use crate::engine::render;
 use crate::library::SystemHost;
-use crate::runtime::{self, Stop, Value, Vm};
-use crate::tree::{Input, ModuleId};
+use crate::program::Input;
+use crate::runtime::{self, LoadedScript, Stop, Value, Vm};
 
 pub struct Session<'a> {
     pub machine: Machine,
@@ -24,17 +25,20 @@ impl Session<'_> {
         Ok(Session { machine, options })
     }
 
-    pub fn compile(&mut self, script: &Script) -> Result<ModuleId> {
-        self.compile_input(&script.input())
+    pub fn compile(&mut self, script: &Script) -> Result<LoadedScript> {
+        Ok(self.compile_input(&script.input())?.script)
     }
 
-    pub fn compile_input(&mut self, input: &Input) -> Result<ModuleId> {
+    pub fn compile_input(&mut self, input: &Input) -> Result<Loaded> {
         let mut loader = script::loader(self.options.engine.sandbox);
-        let vm = &mut self.machine.vm;
-        vm.compile(input, &mut *loader).map_err(|errors| {
-            let style = terminal::style_of(io::stderr());
-            terminal::report(render::diagnostics(vm.sources(), &errors, style));
-            Status::STATIC_ERROR
+        let loaded = self.machine.load(input, &mut *loader);
+        loaded.map_err(|refusal| match refusal {
+            Refusal::Mistakes(mistakes) => {
+                let style = terminal::style_of(io::stderr());
+                terminal::report(render::mistakes(&mistakes, style));
+                Status::STATIC_ERROR
+            }
+            Refusal::Stopped(fault) => self.report(fault).err().unwrap_or(Status::LIMIT),
         })
     }
 
@@ -42,7 +46,7 @@ impl Session<'_> {
     pub fn run(
         &mut self,
         script: &Script,
-        module: ModuleId,
+        module: &LoadedScript,
         finish: impl FnOnce(&mut Vm, Value) -> runtime::Result<()>,
     ) -> Result {
         self.run_with(script, |vm| {
@@ -72,7 +76,7 @@ impl Session<'_> {
         finish: impl FnOnce(&mut Vm, Value) -> runtime::Result<()>,
     ) -> Result {
         let module = self.compile(script)?;
-        let ended = self.run(script, module, finish);
+        let ended = self.run(script, &module, finish);
         let reported = stats::report(&self.machine, self.options);
         // The system takes the heap back faster than freeing it object by object would.
         std::mem::forget(self);

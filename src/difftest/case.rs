@@ -9,8 +9,8 @@ use crate::engine::machine::Settings;
 use crate::engine::modules::Modules;
 use crate::engine::render::{self, Style};
 use crate::library::{Access, SystemHost};
+use crate::program::Input;
 use crate::tier::{self, JitMode};
-use crate::tree::Input;
 
 /// Far more than a generated program needs, and soon reached by one that has run away.
 const MAX_MEMORY: usize = 64 << 20;

@@ -61,7 +61,7 @@ impl Dumper {
                 out.extend([vm.type_name(value), ".", name]);
                 ("(", variant.payload().to_vec(), [", "; 2], ")")
             }
-            View::Cell(cell) => return pending.push(Piece::Value(cell.value.get())),
+            View::Cell(cell) => return pending.push(Piece::Value(cell.get())),
             _ => return write_leaf(vm, value, out),
         };
         out.push_str(open);

@@ -1,7 +1,6 @@
 //! Running a script to see everything that it does, and finding where two such runs differ.
 
 use std::cell::{Ref, RefCell};
-use std::collections::HashSet;
 use std::fmt::Write;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -9,13 +8,14 @@ use std::time::{Duration, Instant};
 use super::dump::Dumper;
 use super::relay::Relay;
 use super::transcript::{Recorder, RememberedModules, Transcript, World};
+use crate::engine::load::Refusal;
 use crate::engine::machine::{Cause, Fault, Machine, Settings, fault_of};
 use crate::engine::modules::Modules;
 use crate::engine::render::{self, Style};
 use crate::library::{Access, SystemHost};
-use crate::runtime::{Host, Stop, Value, Vm};
-use crate::syntax::Diagnostic;
-use crate::tree::{GlobalId, Home, Input, Loader, ModuleId, Symbol};
+use crate::program::{Input, Loader};
+use crate::runtime::{Host, LoadedScript, Stop, Value, Vm};
+use crate::tree::{Home, ModuleId, Symbol};
 
 /// A script that is to be run several times.
 pub struct Subject<'a> {
@@ -27,7 +27,7 @@ pub struct Subject<'a> {
 /// An engine that holds a subject, ready for its one run.
 pub struct Trial<'a> {
     pub machine: Machine,
-    compiled: Result<ModuleId, Vec<Diagnostic>>,
+    compiled: Result<LoadedScript, Refusal>,
     args: &'a [String],
     transcript: Rc<RefCell<Transcript>>,
 }
@@ -35,6 +35,7 @@ pub struct Trial<'a> {
 /// All that one run did.
 pub struct Observation {
     pub machine: Machine,
+    _script: LoadedScript,
     /// The text of the script's value, or why it has none.
     pub ending: Result<String, Fault>,
     pub time: Duration,
@@ -79,7 +80,7 @@ impl<'a> Subject<'a> {
         };
         let mut machine = Machine::new(settings, Box::new(Relay(recorder)));
         Trial {
-            compiled: machine.vm.compile(&self.input, &mut self.modules),
+            compiled: (machine.load(&self.input, &mut self.modules)).map(|loaded| loaded.script),
             machine,
             args: self.args,
             transcript,
@@ -96,26 +97,25 @@ pub fn static_errors(bytes: &[u8]) -> Option<String> {
         shares_globals: false,
     };
     let host = Box::new(SystemHost::new(Access::default()));
-    let vm = &mut Machine::new(Settings::default(), host).vm;
-    let errors = vm.compile(&input, &mut Modules::default()).err()?;
-    Some(render::diagnostics(vm.sources(), &errors, Style::Plain))
+    let mut machine = Machine::new(Settings::default(), host);
+    let refusal = machine.load(&input, &mut Modules::default()).err()?;
+    Some(render::refusal(&machine.vm, &refusal, Style::Plain))
 }
 
 impl Trial<'_> {
     /// Runs the script, or gives its static errors as text.
     pub fn run(self, style: Style) -> Result<Observation, String> {
         let mut machine = self.machine;
-        let module = (self.compiled)
-            .map_err(|errors| render::diagnostics(machine.vm.sources(), &errors, style))?;
+        let script = (self.compiled).map_err(|it| render::refusal(&machine.vm, &it, style))?;
         let (mut variables, mut time) = (String::new(), Duration::ZERO);
         let run = |vm: &mut Vm| {
             let (mut outermost, started) = (Vec::new(), Instant::now());
-            let result = vm.run_script(module, Some(&mut outermost));
+            let result = vm.run_script(&script, Some(&mut outermost));
             time = started.elapsed();
             let mut dumper = Dumper::default();
             let ending = result.map_err(|raised| fault_of(vm, raised));
             let ending = ending.map(|value| dumper.text(vm, value));
-            outermost.extend(imported_variables(vm, module));
+            outermost.extend(imported_variables(vm, script.id()));
             for (name, value) in outermost {
                 let text = dumper.text(vm, value);
                 variables.extend([vm.name(name), " = ", &text, "\n"]);
@@ -129,6 +129,7 @@ impl Trial<'_> {
         let time = time.saturating_sub(self.transcript.borrow().waited);
         Ok(Observation {
             machine,
+            _script: script,
             ending,
             time,
             variables,
@@ -137,19 +138,15 @@ impl Trial<'_> {
     }
 }
 
-/// The globals of every module but `main`, whose variables its run gives.
+/// The global variables of every module but `main`, whose variables its run gives.
 fn imported_variables(vm: &Vm, main: ModuleId) -> Vec<(Symbol, Value)> {
-    let homes = vm.program().modules[main.index()].variables.iter();
-    let own: HashSet<usize> = homes
-        .filter_map(|(_, home)| match home {
-            Home::Global(id) => Some(id.index()),
-            Home::Slot(_) => None,
-        })
-        .collect();
-    let globals = vm.program().globals.iter().enumerate();
-    (globals.filter(|(index, _)| !own.contains(index)))
-        .map(|(index, global)| (global.name, vm.global(GlobalId(index as u32)).get()))
-        .collect()
+    let others = vm.modules().filter(|it| it.definition.module_id() != main);
+    let variables = others.flat_map(|module| &module.declared.variables);
+    let of_global = |&(name, home): &(Symbol, Home)| match home {
+        Home::Global(id) => Some((name, vm.global(id).cell.get())),
+        Home::Slot(_) => None,
+    };
+    variables.filter_map(of_global).collect()
 }
 
 impl Observation {

@@ -8,8 +8,8 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use super::relay::{Reply, Request, Responder};
+use crate::program::Loader;
 use crate::runtime::Host;
-use crate::tree::Loader;
 
 /// The most bytes that one transcript may hold. A script that goes beyond has its output closed.
 pub const LARGEST_TRANSCRIPT: usize = 1 << 30;

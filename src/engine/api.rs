@@ -8,23 +8,27 @@ use std::{fmt, io};
 use super::context::Shared;
 use super::host::function::{self, Body, Name};
 use super::host::object;
+use super::load::Refusal;
 use super::machine::{Cause, Machine};
 use super::modules::Modules;
+use super::script::Scripts;
 use super::{
     Args, Builder, Callee, Context, Error, ErrorKind, FromScript, Handle, HostFn, HostFnMut,
-    HostType, InterruptHandle, IntoScript, Result, TypeBuilder,
+    HostType, InterruptHandle, IntoScript, Result, Script, TypeBuilder,
 };
+use crate::check::DeclKind;
 use crate::library::cannot;
 use crate::native_stack::{self, DropWithRoom};
-use crate::runtime::{self, ForeignType, Signals, Value as Raw};
+use crate::program::Input;
+use crate::runtime::{self, ForeignType, LoadedScript, Signals, Value as Raw};
 use crate::tier::Stats;
-use crate::tree::{GlobalId, Home, Input, ModuleId};
+use crate::tree::Home;
 
 /// The name of a script that was given none.
 const UNNAMED: &str = "<eval>";
 
-/// Compiles and runs scripts. It owns their values and their machine code, and frees both when it
-/// is dropped.
+/// Compiles and runs scripts. It frees their values, trees and machine code once nothing can reach
+/// them, so it can be kept for as long as the program runs.
 ///
 /// Its scripts share one scope of globals: what one declares at its top level, later scripts and
 /// the host can use. An engine stays on the thread that made it, and shares nothing with others.
@@ -40,15 +44,7 @@ pub struct Engine {
     pub(super) machine: DropWithRoom<Machine>,
     shared: Rc<Shared>,
     modules: Modules,
-    /// How many globals there were when the last [`Script`] was compiled, which may name them all.
-    globals_of_scripts: usize,
-}
-
-/// A script that an [`Engine`] has compiled, and can [run](Engine::run) any number of times.
-#[derive(Clone, Debug)]
-pub struct Script {
-    engine: u64,
-    module: ModuleId,
+    scripts: Scripts,
 }
 
 impl Engine {
@@ -65,8 +61,8 @@ impl Engine {
 
     /// Compiles and runs a script, and gives the value of its last expression.
     ///
-    /// The engine keeps every script that it has compiled. To run the same one often,
-    /// [`compile`](Engine::compile) it once or [`call`](Engine::call) a function.
+    /// To run the same script often, [`compile`](Engine::compile) it once or
+    /// [`call`](Engine::call) a function.
     ///
     /// ```
     /// let mut engine = hotleaf::Engine::new();
@@ -74,15 +70,15 @@ impl Engine {
     /// # Ok::<(), hotleaf::Error>(())
     /// ```
     pub fn eval<T: FromScript>(&mut self, source: &str) -> Result<T> {
-        let module = self.add_script(UNNAMED, None, source.as_bytes())?;
-        self.run_once(module)
+        let script = self.add_script(UNNAMED, None, source.as_bytes())?;
+        self.run_loaded(&script)
     }
 
     /// Does as [`eval`](Engine::eval) with a file. Reading it needs no permission, as it is the
     /// host that names it.
     pub fn eval_file<T: FromScript>(&mut self, path: impl AsRef<Path>) -> Result<T> {
-        let module = self.add_file(path.as_ref())?;
-        self.run_once(module)
+        let script = self.add_file(path.as_ref())?;
+        self.run_loaded(&script)
     }
 
     /// Compiles a script without running it. Every global that it names must exist by now.
@@ -103,25 +99,25 @@ impl Engine {
 
     /// Does as [`compile`](Engine::compile), with the name that errors are to give as the file.
     pub fn compile_named(&mut self, name: &str, source: &str) -> Result<Script> {
-        let module = self.add_script(name, None, source.as_bytes())?;
-        Ok(self.keep(module))
+        let script = self.add_script(name, None, source.as_bytes())?;
+        Ok(self.scripts.keep(script))
     }
 
     /// Does as [`compile`](Engine::compile) with a file.
     pub fn compile_file(&mut self, path: impl AsRef<Path>) -> Result<Script> {
-        let module = self.add_file(path.as_ref())?;
-        Ok(self.keep(module))
+        let script = self.add_file(path.as_ref())?;
+        Ok(self.scripts.keep(script))
     }
 
     /// Runs a script that this engine has compiled, and gives the value of its last expression.
     pub fn run<T: FromScript>(&mut self, script: &Script) -> Result<T> {
-        if script.engine != self.shared.id {
-            return Err(Error::new(
+        match self.scripts.get(script).cloned() {
+            Some(script) => self.run_loaded(&script),
+            None => Err(Error::new(
                 ErrorKind::Value,
                 "this script belongs to another engine",
-            ));
+            )),
         }
-        self.run_module(script.module)
     }
 
     /// Calls a global by its name, or a [`Function`](super::Function), with a tuple of arguments.
@@ -147,9 +143,8 @@ impl Engine {
     pub fn set(&mut self, name: &str, value: impl IntoScript) -> Result<()> {
         self.exchange(|context| {
             let value = context.push(value)?;
-            if context.vm.compiler.shared_global(name).is_none() {
-                context.vm.compiler.declare_shared_global(name);
-                context.vm.catch_up();
+            if context.shared.scope.borrow().binding(name).is_none() {
+                (context.shared.scope.borrow_mut()).declare(context.vm, name, DeclKind::Var);
             }
             context.assign_global(name, value)
         })
@@ -221,8 +216,7 @@ impl Engine {
         let kind = *(self.shared.types.borrow_mut())
             .entry(TypeId::of::<T>())
             .or_insert_with(add);
-        let global = vm.compiler.declare_shared_constant(name);
-        self.define(global, kind.into());
+        self.define(name, DeclKind::Const, kind.into());
         TypeBuilder::new(self, kind)
     }
 
@@ -279,77 +273,69 @@ impl Engine {
 impl Engine {
     pub(super) fn of(machine: Machine, modules: Modules) -> Engine {
         Engine {
+            shared: Rc::new(Shared::new(machine.scope.clone())),
             machine: DropWithRoom::new(machine),
-            shared: Rc::new(Shared::new()),
             modules,
-            globals_of_scripts: 0,
+            scripts: Scripts::default(),
         }
     }
 
-    fn add_file(&mut self, path: &Path) -> Result<ModuleId> {
+    fn add_file(&mut self, path: &Path) -> Result<LoadedScript> {
         let name = path.to_string_lossy();
         let unreadable =
             |error| Error::new(ErrorKind::Io, cannot(format_args!("read `{name}`"), &error));
         self.add_script(&name, Some(path), &std::fs::read(path).map_err(unreadable)?)
     }
 
-    fn add_script(&mut self, name: &str, path: Option<&Path>, bytes: &[u8]) -> Result<ModuleId> {
+    fn add_script(
+        &mut self,
+        name: &str,
+        path: Option<&Path>,
+        bytes: &[u8],
+    ) -> Result<LoadedScript> {
         let input = Input {
             name,
             path,
             bytes,
             shares_globals: true,
         };
-        let vm = &mut self.machine.vm;
         native_stack::enter(|| {
-            (vm.compile(&input, self.modules.for_script(path)))
-                .map_err(|errors| Error::of_diagnostics(vm.sources(), &errors))
+            self.scripts.release_dropped();
+            match self.machine.load(&input, self.modules.for_script(path)) {
+                Ok(loaded) => Ok(loaded.script),
+                Err(Refusal::Mistakes(mistakes)) => Err(Error::of_mistakes(&mistakes)),
+                Err(Refusal::Stopped(fault)) => Err(Error::of_fault(&self.machine.vm, &fault)),
+            }
         })
     }
 
-    fn keep(&mut self, module: ModuleId) -> Script {
-        self.globals_of_scripts = self.machine.vm.program().globals.len();
-        Script {
-            engine: self.shared.id,
-            module,
-        }
-    }
-
-    /// Runs the script that was just added, then lets go of the variables that it has hidden.
-    fn run_once<T: FromScript>(&mut self, module: ModuleId) -> Result<T> {
-        let result = self.run_module(module);
-        let mut hidden = std::mem::take(&mut self.machine.vm.compiler.hidden);
-        hidden.retain(|global| global.index() >= self.globals_of_scripts);
-        self.machine.release(hidden);
-        result
-    }
-
-    fn run_module<T: FromScript>(&mut self, module: ModuleId) -> Result<T> {
+    fn run_loaded<T: FromScript>(&mut self, script: &LoadedScript) -> Result<T> {
         let result = self.execute(|context| {
-            let value = context.vm.run_script(module, None)?;
+            let value = context.vm.run_script(script, None)?;
             context.pull(value)
         });
         if result
             .as_ref()
             .is_err_and(|error| error.kind() == ErrorKind::Memory)
         {
-            self.forget_variables(module);
+            self.forget_variables(script);
         }
         result
     }
 
     /// Frees what a script's own globals hold, or the engine would stay at its memory limit.
-    fn forget_variables(&mut self, module: ModuleId) {
+    fn forget_variables(&mut self, script: &LoadedScript) {
         let vm = &mut self.machine.vm;
         // Compiled code counts on these globals being defined, and keeps objects alive itself.
         vm.invalidate_compiled_code();
-        let variables = vm.program().modules[module.index()].variables.iter();
-        let globals = variables.filter_map(|&(_, home)| match home {
-            Home::Global(global) => Some(global),
-            Home::Slot(_) => None,
-        });
-        let globals = globals.collect();
-        self.machine.release(globals);
+        for (_, home) in vm.module(script.id()).declared.variables.clone() {
+            if let Home::Global(global) = home
+                && let cell = vm.global(global).cell
+                && cell.get().tag().is_heap()
+            {
+                cell.set(&mut vm.heap, Raw::UNDEFINED);
+            }
+        }
     }
 
     /// Runs `body` under the limits, and sends on its output.
@@ -363,6 +349,7 @@ impl Engine {
         &mut self,
         body: impl FnOnce(&mut Context) -> runtime::Result<T>,
     ) -> Result<T> {
+        self.scripts.release_dropped();
         let shared = &*self.shared;
         let result = self.machine.run(|vm| {
             // Values from the host pile up even if no script reaches a safepoint.
@@ -403,14 +390,14 @@ impl Engine {
             },
             body,
         );
-        let global = self.machine.vm.compiler.declare_shared_function(name);
-        self.define(global, function);
+        self.define(name, DeclKind::Function(Default::default()), function);
         self
     }
 
-    fn define(&mut self, global: GlobalId, value: Raw) {
-        self.machine.vm.catch_up();
-        self.machine.vm.declare_global(global, value);
+    fn define(&mut self, name: &str, kind: DeclKind, value: Raw) {
+        let vm = &mut self.machine.vm;
+        let global = self.shared.scope.borrow_mut().declare(vm, name, kind);
+        vm.declare_global(global, value);
     }
 }
 

@@ -3,6 +3,7 @@
 use std::any::TypeId;
 use std::cell::RefCell;
 use std::fmt;
+use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use foldhash::HashMap;
@@ -11,15 +12,18 @@ use super::convert::{Args, Callee, FromScript, IntoScript};
 use super::host::guard::catch_panic;
 use super::host::object::{self, HostType};
 use super::machine::{Cause, Fault, fault_of};
+use super::scope::Scope;
 use super::{Error, Handle, Result};
+use crate::check::SharedScope;
 use crate::runtime::{self, ErrorKind, Raised, Stop, Tag, Type, Value, Vm, raise};
 use crate::syntax::closest;
-use crate::tree::{FieldType, GlobalId};
+use crate::tree::GlobalId;
 
 /// What an engine and its host functions both know.
 pub(super) struct Shared {
-    /// Tells this engine's handles and scripts from any other's.
+    /// Tells this engine's handles from any other's.
     pub id: u64,
+    pub scope: Rc<RefCell<Scope>>,
     pub types: RefCell<HashMap<TypeId, Type>>,
     /// The stop in flight, once Rust code has seen it.
     stop: RefCell<Option<Error>>,
@@ -34,10 +38,11 @@ struct Raise {
 }
 
 impl Shared {
-    pub fn new() -> Shared {
+    pub fn new(scope: Rc<RefCell<Scope>>) -> Shared {
         static ENGINES: AtomicU64 = AtomicU64::new(0);
         Shared {
             id: ENGINES.fetch_add(1, Relaxed),
+            scope,
             types: RefCell::default(),
             stop: RefCell::default(),
             last_raised: RefCell::default(),
@@ -266,10 +271,11 @@ impl<'a> Context<'a> {
         self.pull(result)
     }
 
-    fn find_global(&mut self, name: &str) -> runtime::Result<(GlobalId, bool)> {
-        self.vm.compiler.shared_global(name).ok_or_else(|| {
+    fn find_global(&mut self, name: &str) -> runtime::Result<GlobalId> {
+        let scope = self.shared.scope.borrow();
+        scope.global(name).ok_or_else(|| {
             let mut message = format!("there is no global named `{name}`");
-            if let Some(near) = closest(name, self.vm.compiler.shared_names()) {
+            if let Some(near) = closest(name, scope.names()) {
                 message += &format!("; did you mean `{near}`?");
             }
             self.vm.error(ErrorKind::Name, &message)
@@ -277,28 +283,23 @@ impl<'a> Context<'a> {
     }
 
     pub(super) fn read_global(&mut self, name: &str) -> runtime::Result<Value> {
-        let (global, _) = self.find_global(name)?;
+        let global = self.find_global(name)?;
         self.vm.read_global(global)
     }
 
     pub(super) fn assign_global(&mut self, name: &str, value: Value) -> runtime::Result<()> {
-        let (global, is_assignable) = self.find_global(name)?;
-        if !is_assignable {
+        let (global, scope) = (self.find_global(name)?, self.shared.scope.borrow());
+        let Some(variable) = scope.binding(name).filter(|it| it.is_variable()) else {
             raise!(
                 self.vm,
                 Type,
                 "`{name}` is not a variable, so it cannot be set"
             );
-        }
-        let annotation = match self.vm.compiler.shared_annotation(name) {
-            Some(FieldType::Constant(kind)) => Some(self.vm.constant(kind)),
-            Some(FieldType::Global(kind)) => Some(self.vm.read_global(kind)?),
-            _ => None,
         };
-        if let Some(kind) = annotation {
+        if let Some(kind) = variable.annotation(self.vm)? {
             self.vm.check_annotation(value, kind)?;
         }
-        self.vm.global(global).set(value);
+        self.vm.global(global).cell.set(&mut self.vm.heap, value);
         Ok(())
     }
 }

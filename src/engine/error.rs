@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::machine::{Cause, Fault};
 use super::render::{self, Style};
+use crate::program::Mistake;
 use crate::runtime::{self, StackFrame, Stop, Vm};
-use crate::syntax::{Diagnostic, SourceMap};
 
 /// The result of anything that can fail in an [`Engine`](super::Engine).
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -194,16 +194,16 @@ impl Error {
         }))
     }
 
-    pub(super) fn of_diagnostics(sources: &SourceMap, errors: &[Diagnostic]) -> Error {
-        let message = errors.first().map(|first| first.message.clone());
-        let at = errors.first().map(|first| sources.locate(first.span.start));
+    pub(super) fn of_mistakes(mistakes: &[Mistake]) -> Error {
+        let message = mistakes.first().map(|first| first.error.message.clone());
+        let at = (mistakes.first()).map(|first| first.source.locate(first.error.span.start));
         Error(Arc::new(Details {
             kind: ErrorKind::Static,
             headline: message.clone().unwrap_or_default(),
             message: message.unwrap_or_default(),
             place: at.map(|at| (at.file.to_owned(), at.line, at.column)),
             stack: Vec::new(),
-            diagnostic: render::diagnostics(sources, errors, Style::Plain),
+            diagnostic: render::mistakes(mistakes, Style::Plain),
         }))
     }
 

@@ -1,11 +1,9 @@
 //! References to script values that the embedding program keeps.
 
-use std::cell::Cell;
 use std::fmt;
-use std::rc::Rc;
 
 use super::Context;
-use crate::runtime::{Result, Value, raise};
+use crate::runtime::{Result, Rooted, Value, raise};
 
 /// A reference to any script value, which stays alive while a clone of the handle exists.
 ///
@@ -25,14 +23,14 @@ use crate::runtime::{Result, Value, raise};
 pub struct Handle {
     /// Only the engine with this id may look at the value, so it cannot be seen to dangle.
     engine: u64,
-    value: Rc<Cell<Value>>,
+    value: Rooted,
 }
 
 impl Handle {
     pub(super) fn new(context: &mut Context, value: Value) -> Handle {
         Handle {
             engine: context.shared.id,
-            value: context.vm.new_handle(value),
+            value: context.vm.rooted(value),
         }
     }
 

@@ -1,14 +1,17 @@
 //! The engine as the rest of this crate drives it: the runtime with its tiers and limits.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::time::Duration;
 
+use super::load::ModuleTable;
+use super::scope::Scope;
 use super::watchdog::Watchdog;
 use crate::runtime::{
     self, ErrorKind, Failure, Host, Limits, Raised, Signals, Stop, Value, Vm, text,
 };
 use crate::syntax::Pos;
 use crate::tier::{self, Jit, Stats};
-use crate::tree::GlobalId;
 use crate::{interp, library};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -45,19 +48,30 @@ pub struct Fault {
 pub struct Machine {
     pub vm: Box<Vm>,
     pub jit: Jit,
+    pub scope: Rc<RefCell<Scope>>,
+    pub(super) modules: ModuleTable,
     timeout: Option<Duration>,
     watchdog: Option<Watchdog>,
 }
 
 impl Machine {
     pub fn new(settings: Settings, host: Box<dyn Host>) -> Machine {
-        let mut vm = Vm::new(&library::CATALOG, interp::interpret, host, settings.limits);
+        let (jit, catalog) = (Jit::new(settings.jit), &library::CATALOG);
+        let mut vm = Vm::new(
+            catalog,
+            interp::interpret,
+            jit.tier(),
+            host,
+            settings.limits,
+        );
         if settings.stress_collector {
             vm.heap.stress(isize::MAX);
         }
         Machine {
-            jit: Jit::install(&mut vm, settings.jit),
             vm,
+            jit,
+            scope: Rc::default(),
+            modules: ModuleTable::default(),
             timeout: settings.timeout,
             watchdog: None,
         }
@@ -105,27 +119,8 @@ impl Machine {
         Ok(())
     }
 
-    /// Makes those of the globals undefined that hold objects.
-    pub fn release(&mut self, mut globals: Vec<GlobalId>) {
-        let vm = &mut self.vm;
-        globals.retain(|&global| vm.global(global).get().tag().is_heap());
-        if (globals.iter()).any(|global| vm.program().globals[global.index()].is_constant) {
-            vm.invalidate_compiled_code();
-        }
-        for global in globals {
-            vm.global(global).set(Value::UNDEFINED);
-        }
-    }
-
     pub fn stats(&self) -> Stats {
         self.jit.stats(&self.vm)
-    }
-}
-
-impl Drop for Machine {
-    /// A routine and its compiled code refer to each other until they are unlinked.
-    fn drop(&mut self) {
-        self.vm.invalidate_compiled_code();
     }
 }
 
@@ -139,11 +134,13 @@ pub fn fault_of(vm: &mut Vm, raised: Raised) -> Fault {
                 let help = error.help.as_deref().map(str::to_owned);
                 (Cause::Error(error.kind), error.message.text().into(), help)
             }
-            None => (
-                Cause::Value(vm.type_name(value).into()),
-                text_of(vm, value),
-                None,
-            ),
+            None => vm.with_roots(|vm| {
+                // The files that it was raised in must outlive any collection in its `op_str`.
+                let origin = vm.origin_of(value);
+                vm.root(origin);
+                let name = vm.type_name(value).into();
+                (Cause::Value(name), text_of(vm, value), None)
+            }),
         },
     };
     Fault {

@@ -9,12 +9,15 @@ mod error;
 mod handle;
 mod host;
 mod interrupt;
+pub(crate) mod load;
 pub(crate) mod machine;
 pub(crate) mod modules;
 pub(crate) mod render;
+pub(crate) mod scope;
+mod script;
 mod watchdog;
 
-pub use api::{Engine, Script};
+pub use api::Engine;
 pub use builder::Builder;
 pub use context::Context;
 #[cfg(feature = "serde")]
@@ -26,3 +29,4 @@ pub use host::function::{HostFn, HostFnMut};
 pub use host::object::HostType;
 pub use host::type_builder::TypeBuilder;
 pub use interrupt::InterruptHandle;
+pub use script::Script;

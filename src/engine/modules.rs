@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::check::normalise;
-use crate::tree::Loader;
+use crate::program::Loader;
 
 #[derive(Default)]
 pub struct Modules {

@@ -5,9 +5,11 @@ use std::ops::Range;
 
 use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Renderer, Snippet};
 
+use super::load::Refusal;
 use super::machine::{Cause, Fault};
+use crate::program::Mistake;
 use crate::runtime::{Stop, Vm};
-use crate::syntax::{Diagnostic, Location, Pos, SourceMap, Span};
+use crate::syntax::{Location, Pos};
 
 /// How many characters of a long line are shown on each side of the place.
 const CONTEXT: usize = 60;
@@ -26,18 +28,34 @@ pub enum Style {
 }
 
 /// Renders static errors, with a blank line between them and no line end after the last.
-pub fn diagnostics(sources: &SourceMap, errors: &[Diagnostic], style: Style) -> String {
-    let render = |error: &Diagnostic| {
-        let (place, help) = (Place::of(sources, error.span), error.help.as_deref());
-        report(&error.message, Some(place), None, help, style)
+pub fn mistakes(mistakes: &[Mistake], style: Style) -> String {
+    let render = |Mistake { source, error }: &Mistake| {
+        let length = error.span.end.0.saturating_sub(error.span.start.0);
+        let place = Place::of(source.locate(error.span.start), length as usize);
+        report(
+            &error.message,
+            Some(place),
+            None,
+            error.help.as_deref(),
+            style,
+        )
     };
-    errors.iter().map(render).collect::<Vec<_>>().join("\n\n")
+    mistakes.iter().map(render).collect::<Vec<_>>().join("\n\n")
+}
+
+/// Renders why a script was not loaded.
+pub fn refusal(vm: &Vm, refusal: &Refusal, style: Style) -> String {
+    match refusal {
+        Refusal::Mistakes(all) => mistakes(all, style),
+        Refusal::Stopped(stop) => fault(vm, stop, style),
+    }
 }
 
 /// Renders a run that ended early, with no line end after it.
 pub fn fault(vm: &Vm, fault: &Fault, style: Style) -> String {
     let (sources, trace) = (vm.sources(), &fault.trace);
-    let place = (trace.last()).map(|&pos| Place::of(sources, token_at(sources, pos)));
+    let at = trace.last().map(|&pos| sources.locate(pos));
+    let place = at.map(|at| Place::of(at, token_length(at)));
     let stack = (trace.len() > 1).then(|| call_stack(vm, trace));
     let help = fault.help.as_deref();
     report(&headline(vm, fault), place, stack, help, style)
@@ -104,14 +122,12 @@ struct Place<'a> {
 }
 
 impl Place<'_> {
-    fn of(sources: &SourceMap, span: Span) -> Place<'_> {
-        let at = sources.locate(span.start);
-        let offset = |pos: Pos| {
-            let offset = (pos.0.saturating_sub(at.line_start.0) as usize).min(at.line_text.len());
-            let mut earlier = (0..=offset).rev();
+    fn of(at: Location<'_>, length: usize) -> Place<'_> {
+        let boundary = |offset: usize| {
+            let mut earlier = (0..=offset.min(at.line_text.len())).rev();
             (earlier.find(|&offset| at.line_text.is_char_boundary(offset))).unwrap_or(0)
         };
-        let marked = offset(span.start)..offset(span.end.max(span.start));
+        let marked = boundary(at.bytes_before)..boundary(at.bytes_before + length);
         let (excerpt, marked) = excerpt(at.line_text, marked);
         Place {
             at,
@@ -153,15 +169,12 @@ fn ellipsis(is_cut: bool) -> &'static str {
 }
 
 /// A run-time error has only a position, so the name or operator that starts there is marked.
-fn token_at(sources: &SourceMap, start: Pos) -> Span {
-    let at = sources.locate(start);
-    let offset = start.0.saturating_sub(at.line_start.0) as usize;
-    let rest = at.line_text.get(offset..).unwrap_or_default();
+fn token_length(at: Location) -> usize {
+    let rest = at.line_text.get(at.bytes_before..).unwrap_or_default();
     let run = |belongs: fn(char) -> bool| rest.len() - rest.trim_start_matches(belongs).len();
     let name = run(|c| c.is_alphanumeric() || c == '_');
     let operator = run(|c| "+-*/%<>=!&|^".contains(c));
-    let end = Pos(start.0 + name.max(operator) as u32);
-    Span { start, end }
+    name.max(operator)
 }
 
 /// Consecutive calls that occur `times` times in a row.
@@ -221,13 +234,13 @@ fn call_stack(vm: &Vm, trace: &[Pos]) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::syntax::{Diagnostic, SourceFile, Span};
 
     fn rendered(text: &str, marked: Range<u32>) -> String {
-        let mut sources = SourceMap::default();
-        sources.add("a.rustleaf", text.into());
+        let source = SourceFile::new("a.rustleaf", text.into()).into();
         let (start, end) = (Pos(marked.start), Pos(marked.end));
         let error = Diagnostic::new("wrong", Span { start, end }).with_help("mend it");
-        diagnostics(&sources, &[error], Style::Plain)
+        mistakes(&[Mistake { source, error }], Style::Plain)
     }
 
     #[test]

@@ -1,12 +1,13 @@
 //! Links calls. Arguments are evaluated straight into the callee's frame.
 
 use std::cell::Cell;
+use std::rc::Rc;
 
 use super::Linker;
 use super::expr::evaluate_into;
 use super::node::{Eval, Operand, Step};
 use crate::runtime::member::{self, Callable};
-use crate::runtime::{Frame, Keyword, MemberKind, Result, Value, View, Vm, raise};
+use crate::runtime::{Frame, Keyword, Lease, MemberKind, Result, Value, View, Vm, raise};
 use crate::syntax::Pos;
 use crate::tree::{Arg, Call, Callee, ExprKind, Slot, Stmt, Symbol};
 
@@ -29,6 +30,8 @@ struct MethodCache {
     /// Where a failed lookup is reported.
     pos: Pos,
     places: [Cell<(u32, Place)>; 8],
+    /// Keep other classes from getting those shapes. No other shape's place depends on its id.
+    leases: [Cell<Option<Rc<Lease>>>; 8],
 }
 
 impl MethodCache {
@@ -38,6 +41,7 @@ impl MethodCache {
             name,
             pos: stmt.pos,
             places: std::array::from_fn(|_| Cell::new((u32::MAX, Place::Elsewhere))),
+            leases: Default::default(),
         }
     }
 
@@ -78,8 +82,14 @@ impl MethodCache {
                 member::find_method(vm, receiver, self.name).map_or(Place::Elsewhere, Place::Shared)
             }
         };
-        let free = self.places.iter().find(|place| place.get().0 == u32::MAX);
-        free.unwrap_or(&self.places[7]).set((shape, place));
+        let free = self.places.iter().position(|it| it.get().0 == u32::MAX);
+        let index = free.unwrap_or(7);
+        self.places[index].set((shape, place));
+        self.leases[index].set(
+            receiver
+                .as_instance()
+                .map(|it| it.class.layout().lease.clone()),
+        );
         place
     }
 

@@ -1,7 +1,5 @@
 //! Links expressions. The commonest ones are in [`operators`](super::operators).
 
-use std::rc::Rc;
-
 use super::Linker;
 use super::node::{Eval, Leaf, Operand, Tree, holding, specialise};
 use super::operators::binary;
@@ -45,8 +43,8 @@ impl Linker<'_> {
             }
             // A constant changes only between scripts, so its value stays rooted meanwhile.
             ExprKind::Global(id)
-                if self.vm.program().globals[id.index()].is_constant
-                    && !self.vm.global(id).get().is_undefined() =>
+                if self.vm.global(id).is_constant
+                    && !self.vm.global(id).cell.get().is_undefined() =>
             {
                 Leaf::global(self.vm, id)
             }
@@ -111,7 +109,7 @@ impl Linker<'_> {
                 unreachable!("linked as a leaf or a fused node")
             }
             &ExprKind::Global(id) => {
-                let cell = Rc::clone(self.vm.global(id));
+                let cell = self.vm.global(id).cell;
                 self.arena.add(move |vm, _| match cell.get() {
                     value if value.is_undefined() => {
                         vm.at(pos);
@@ -132,7 +130,7 @@ impl Linker<'_> {
                 (self.arena).add(move |vm, frame| content.eval(vm, frame).map(|it| vm.new_cell(it)))
             }
             &ExprKind::CellValue(ref cell, name) => self.unary(cell, move |vm, cell| {
-                match cell.as_cell().map(|cell| cell.value.get()) {
+                match cell.as_cell().map(|cell| cell.get()) {
                     Some(value) if !value.is_undefined() => noting(expr, value),
                     _ => {
                         vm.at(pos);

@@ -35,16 +35,12 @@ fn attend(vm: &mut Vm, frame: Frame, routine: &Routine, id: LoopId) -> Flow {
     );
     vm.at(described.pos);
     attempt!(described.head, vm.safepoint());
-    if heat.count.get() >= heat.offer_at.get() {
-        let Some(tier) = vm.tier.clone() else {
-            heat.offer_at.set(u64::MAX);
-            return Flow::reached(routine.function.statements[described.head.index()].next);
-        };
-        if let Some(resumption) = tier.hot_loop(vm, routine, id, frame) {
-            // This arrival was not interpreted after all.
-            heat.count.set(heat.count.get() - 1);
-            return resumption.into();
-        }
+    if heat.count.get() >= heat.offer_at.get()
+        && let Some(resumption) = vm.tier.clone().hot_loop(vm, routine, id, frame)
+    {
+        // This arrival was not interpreted after all.
+        heat.count.set(heat.count.get() - 1);
+        return resumption.into();
     }
     Flow::reached(routine.function.statements[described.head.index()].next)
 }

@@ -38,7 +38,7 @@ struct Linker<'a> {
 
 impl<'a> Linker<'a> {
     fn new(vm: &'a mut Vm, routine: &Routine) -> Linker<'a> {
-        // SAFETY: routines never move and last as long as the engine, and nodes run only in it.
+        // SAFETY: routines never move, and their nodes run only while they are alive.
         let routine: &'static Routine = unsafe { &*std::ptr::from_ref(routine) };
         Linker {
             vm,
@@ -70,10 +70,7 @@ pub fn interpret(vm: &mut Vm, routine: &Routine, frame: Frame) -> Result<Value> 
 
 #[cold]
 fn offer_function(vm: &mut Vm, routine: &Routine, frame: Frame) {
-    match vm.tier.clone() {
-        Some(tier) => tier.hot_function(vm, routine, frame),
-        None => routine.calls.offer_at.set(u64::MAX),
-    }
+    vm.tier.clone().hot_function(vm, routine, frame);
 }
 
 /// Finishes a call that compiled code has begun, in a frame that is the running one.

@@ -41,6 +41,15 @@ impl<R> Link<R> {
 pub struct Arena(Vec<NonNull<dyn Any>>);
 
 impl Arena {
+    pub fn bytes_held(&self) -> usize {
+        // SAFETY: each is a live box.
+        let nodes = self
+            .0
+            .iter()
+            .map(|node| size_of_val(unsafe { node.as_ref() }));
+        size_of_val(&*self.0) + nodes.sum::<usize>()
+    }
+
     pub fn add<R: 'static, F>(&mut self, body: F) -> Link<R>
     where
         F: Fn(&mut Vm, Frame) -> R + 'static,
@@ -201,14 +210,14 @@ impl Leaf {
     pub fn global(vm: &Vm, id: crate::tree::GlobalId) -> Leaf {
         Leaf {
             frame_mask: 0,
-            offset: vm.global(id).as_ptr() as usize,
+            offset: vm.global(id).cell.value_address(),
         }
     }
 
     #[inline(always)]
     pub fn get(&self, frame: Frame) -> Value {
         let address = (frame.address() & self.frame_mask) + self.offset;
-        // SAFETY: this is a slot of the frame, or a value that the arena or the engine owns.
+        // SAFETY: this is a slot of the frame, or a value that the arena owns or the tree keeps.
         unsafe { *(address as *const Value) }
     }
 }

@@ -3,12 +3,13 @@
 //! Each is generic over its operands and is inlined into the statement that takes its result.
 //! It handles numbers, lists and instances on the spot, and leaves the rest to the runtime.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
 use super::Linker;
 use super::node::{Eval, Operand, Tree, holding, specialise, unlikely};
 use crate::runtime::{
-    Frame, Gc, Instance, MemberKind, Result, Tag, Value, View, Vm, access, arith, member,
+    Frame, Gc, Instance, Lease, MemberKind, Result, Tag, Value, View, Vm, access, arith, member,
 };
 use crate::tree::{BinaryOp, Expr, ExprKind, Profile, Symbol};
 
@@ -200,14 +201,17 @@ pub struct FieldCache {
     key: Value,
     /// A shape that has the field, and the field's index there.
     last: Cell<(u32, usize)>,
+    /// Keeps another class from getting that shape.
+    lease: RefCell<Option<Rc<Lease>>>,
 }
 
 impl FieldCache {
-    pub fn new(vm: &mut Vm, name: Symbol) -> FieldCache {
+    pub fn new(vm: &Vm, name: Symbol) -> FieldCache {
         FieldCache {
             name,
             key: vm.symbol_string(name),
             last: Cell::new((u32::MAX, 0)),
+            lease: RefCell::default(),
         }
     }
 
@@ -234,9 +238,10 @@ impl FieldCache {
             View::Instance(instance) => {
                 let layout = instance.class.layout();
                 if let Some(MemberKind::Field(index)) = layout.find(self.name)
-                    && !(stores && layout.fields[index].is_annotated)
+                    && !(stores && layout.fields[index].annotation.is_some())
                 {
                     self.last.set((target.shape(), index));
+                    self.lease.replace(Some(layout.lease.clone()));
                 }
             }
             View::Dict(dict) => match dict.find(vm, self.key) {

@@ -107,6 +107,8 @@ impl Linker<'_> {
             next.set(self.steps[id.index()]);
         }
         let steps: Box<[Step]> = self.steps.into_iter().flatten().collect();
+        let bytes = self.arena.bytes_held() + size_of_val(&*steps);
+        self.vm.charge(self.routine.definition, bytes);
         Body {
             first: steps[0],
             steps,
@@ -190,7 +192,7 @@ impl Linker<'_> {
                 ref value,
                 declares,
             } => {
-                let (cell, value) = (Rc::clone(self.vm.global(global)), self.operand(value));
+                let (cell, value) = (self.vm.global(global).cell, self.operand(value));
                 self.effect(move |vm, frame| {
                     let value = value.eval(vm, frame)?;
                     if declares {
@@ -199,7 +201,7 @@ impl Linker<'_> {
                         vm.at(pos);
                         vm.read_global(global)?;
                     } else {
-                        cell.set(value);
+                        cell.set(&mut vm.heap, value);
                     }
                     Ok(())
                 })
@@ -213,7 +215,7 @@ impl Linker<'_> {
                 self.effect(move |vm, frame| {
                     let (cell, value) = (cell.eval(vm, frame)?.as_cell(), value.eval(vm, frame)?);
                     let Some(cell) = cell else { return Ok(()) };
-                    if let Some(name) = name.filter(|_| cell.value.get().is_undefined()) {
+                    if let Some(name) = name.filter(|_| cell.get().is_undefined()) {
                         vm.at(pos);
                         return Err(vm.used_too_early(name));
                     }

@@ -71,6 +71,8 @@ pub use io::cannot;
 pub use io::write_stdout;
 pub use system::{Access, SystemHost};
 
+use std::sync::OnceLock;
+
 use crate::runtime::{Catalog, Native, Tag};
 
 pub static CATALOG: Catalog = Catalog {
@@ -103,6 +105,7 @@ pub static CATALOG: Catalog = Catalog {
         &random::RANDOM,
     ],
     next_item: iterator::next_item,
+    items: OnceLock::new(),
 };
 
 fn methods(receiver: Tag) -> &'static [&'static [Native]] {

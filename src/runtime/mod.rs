@@ -13,15 +13,15 @@
 //! safepoints, which are loop heads and calls, and those need the [`Vm`]. So code that holds only
 //! the [`Store`] cannot lose an object. Code that holds the `Vm` needs care around [`Vm::call`],
 //! [`Walk`], and whatever may call an operator method (comparing, printing, arithmetic). An object
-//! that is used after such a point must be reachable from a frame slot, a built-in's arguments, a
-//! global or [`Vm::root`].
+//! that is used after such a point must be reachable from a frame slot, a built-in's arguments or
+//! [`Vm::root`]. What is kept between runs is held as a [`Rooted`], which roots it until dropped.
 
 mod heap;
 mod ops;
 pub(crate) mod value;
 mod vm;
 
-pub use heap::{Gc, Header, Heap, Signals, Tracer};
+pub use heap::{Gc, Header, Heap, Signals};
 pub use ops::*;
 pub use value::*;
 pub use vm::*;

@@ -14,7 +14,7 @@ pub use decode::{DecodeError, decode};
 pub use hints::foreign_word;
 pub use operator::{BinaryOp, UnaryOp};
 pub use parser::{is_incomplete, parse};
-pub use source::{Diagnostic, Location, Pos, SourceMap, Span};
+pub use source::{Diagnostic, Location, Pos, SourceFile, Span};
 pub use suggest::closest;
 #[cfg(feature = "cli")]
 pub use token::KEYWORDS;

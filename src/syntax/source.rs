@@ -1,6 +1,7 @@
 //! Source files, positions in them, and the static errors that point at those positions.
 
-/// A byte offset into the texts of a [`SourceMap`], laid end to end. It identifies the file too.
+/// A byte offset into a file. Loading a script moves its positions to a range that no other script
+/// of that engine uses, so from then on one identifies its file too.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Pos(pub u32);
 
@@ -54,8 +55,8 @@ pub struct Location<'a> {
     pub column: u32,
     /// The whole line, without its line end.
     pub line_text: &'a str,
-    /// Where `line_text` starts, to turn a [`Span`] into a byte range of it.
-    pub line_start: Pos,
+    /// How much of `line_text` lies before the position.
+    pub bytes_before: usize,
 }
 
 /// One decoded file.
@@ -63,75 +64,45 @@ pub struct Location<'a> {
 pub struct SourceFile {
     pub name: String,
     pub text: String,
-    /// The position of the first byte of `text`.
-    pub start: Pos,
     line_starts: Vec<u32>,
 }
 
-/// Every source text an engine has read.
-#[derive(Debug, Default)]
-pub struct SourceMap {
-    files: Vec<SourceFile>,
-}
+impl SourceFile {
+    /// No text may be longer, so that positions fit their type with room for those of other files.
+    pub const MOST_BYTES: usize = 1 << 31;
 
-impl SourceMap {
-    /// Adds decoded text, or returns `None` if positions have run out (at 4 GiB in total).
-    pub fn add(&mut self, name: impl Into<String>, text: String) -> Option<&SourceFile> {
-        // One unused position between files lets "end of file" belong to the file it ends.
-        let start = self
-            .files
-            .last()
-            .map_or(0, |file| file.start.0 + file.text.len() as u32 + 1);
-        u32::try_from(text.len() + 1).ok()?.checked_add(start)?;
-        let after_newlines = text
-            .match_indices('\n')
-            .map(|(offset, _)| offset as u32 + 1);
-        let line_starts = std::iter::once(0).chain(after_newlines).collect();
-        self.files.push(SourceFile {
+    pub fn new(name: impl Into<String>, text: String) -> SourceFile {
+        let newlines = memchr::memchr_iter(b'\n', text.as_bytes());
+        let after_newlines = newlines.map(|offset| offset as u32 + 1);
+        SourceFile {
             name: name.into(),
+            line_starts: std::iter::once(0).chain(after_newlines).collect(),
             text,
-            start: Pos(start),
-            line_starts,
-        });
-        self.files.last()
+        }
     }
 
-    /// The file that holds `pos`, or `None` if the map is empty.
-    pub fn file(&self, pos: Pos) -> Option<&SourceFile> {
-        let after = self.files.partition_point(|file| file.start <= pos);
-        self.files.get(after.checked_sub(1)?)
+    pub fn bytes_held(&self) -> usize {
+        size_of::<Self>() + self.name.len() + self.text.len() + size_of_val(&*self.line_starts)
     }
 
-    /// Finds the file, line and column of `pos`.
-    pub fn locate(&self, pos: Pos) -> Location<'_> {
-        let Some(file) = self.file(pos) else {
-            return Location {
-                file: "",
-                line: 1,
-                column: 1,
-                line_text: "",
-                line_start: pos,
-            };
-        };
-        let offset = pos.0 - file.start.0;
-        let line = file.line_starts.partition_point(|&start| start <= offset);
-        let start = file.line_starts[line - 1];
-        let end = file
-            .line_starts
-            .get(line)
-            .map_or(file.text.len(), |&next| next as usize - 1);
-        let line_text = &file.text[start as usize..end];
+    /// Finds the line and column of an offset into this file.
+    pub fn locate(&self, Pos(offset): Pos) -> Location<'_> {
+        let line = self.line_starts.partition_point(|&start| start <= offset);
+        let start = self.line_starts[line - 1];
+        let next = self.line_starts.get(line);
+        let end = next.map_or(self.text.len(), |&next| next as usize - 1);
+        let line_text = &self.text[start as usize..end];
         let bytes_before = (offset - start) as usize;
         let chars_before = line_text
             .char_indices()
             .take_while(|&(at, _)| at < bytes_before)
             .count();
         Location {
-            file: &file.name,
+            file: &self.name,
             line: line as u32,
             column: chars_before as u32 + 1,
             line_text,
-            line_start: Pos(file.start.0 + start),
+            bytes_before,
         }
     }
 }
@@ -141,17 +112,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn positions_name_their_file_line_and_code_point() {
-        let mut map = SourceMap::default();
-        map.add("a", "one".into());
-        let start = map.add("b", "x\né = 1\n".into()).unwrap().start;
-        let end_of_first = map.locate(Pos(3));
-        assert_eq!(
-            (end_of_first.file, end_of_first.line, end_of_first.column),
-            ("a", 1, 4)
-        );
-        let equals = map.locate(Pos(start.0 + 5));
-        assert_eq!((equals.file, equals.line, equals.column), ("b", 2, 3));
-        assert_eq!(equals.line_text, "é = 1");
+    fn positions_name_their_line_and_code_point() {
+        let file = SourceFile::new("a", "x\né = 1".into());
+        let equals = file.locate(Pos(5));
+        assert_eq!((equals.file, equals.line, equals.column), ("a", 2, 3));
+        assert_eq!((equals.line_text, equals.bytes_before), ("é = 1", 3));
+        assert_eq!(file.locate(Pos(8)).column, 6);
     }
 }

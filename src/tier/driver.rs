@@ -1,17 +1,21 @@
 //! When to compile, how to enter the code, and when to replace it.
 
 use std::cell::{Cell, OnceCell, RefCell};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use hotleaf_jit::{Cancel, Compiler, Error, Options};
+use foldhash::HashSet;
+use hotleaf_jit::{Cancel, Compiler, Error, OpSet, Options};
 
+use super::ledger::History;
 use super::translate::{Request, translate};
-use super::unit::{Gate, Gates, MachineCode, Unit, decode_result, decode_resumption};
+use super::unit::{
+    Gate, Gates, MachineCode, Unit, decode_result, decode_resumption, statements_of,
+};
 use super::{JitMode, Settings, exits, explain, helpers};
-use crate::runtime::{Frame, Heat, Result, Resumption, Routine, Tier, Tracer, Value, Vm};
-use crate::tree::{FunctionKind, LoopId};
+use crate::runtime::{Entry, Frame, Heat, Result, Resumption, Routine, Tier, Value, Vm};
+use crate::tree::{FunctionId, FunctionKind, LoopId};
 
 /// A gate's last version does not speculate, so it needs no successor.
 pub const MAX_VERSIONS: u32 = 10;
@@ -19,9 +23,14 @@ pub const MAX_VERSIONS: u32 = 10;
 pub const SAMPLES: u32 = 8;
 /// The native stack that one compilation may need.
 const COMPILER_STACK: usize = 512 * 1024;
-/// After a stop cuts its compile short, a gate must get this many times as hot before the next.
-/// Otherwise a timeout shorter than the compile would end every later call in the same place.
-const PATIENCE_AFTER_A_STOP: u64 = 16;
+/// After a stop cuts its compile short, or there is no room for the code, a gate must get this many
+/// times as hot before the next. Otherwise a timeout shorter than the compile would end every later
+/// call in the same place.
+const PATIENCE: u64 = 16;
+/// The least that code takes for each statement, which spares a compile that cannot fit.
+const LEAST_BYTES_PER_STATEMENT: usize = 64;
+/// How many units may [borrow](super::unit::Manifest::borrows) before they are made to let go.
+const MOST_BORROWERS: usize = 32;
 
 struct Thresholds {
     iterations: u64,
@@ -45,15 +54,33 @@ const EAGER: Thresholds = Thresholds {
     exits: 2,
 };
 
+const NEVER: Thresholds = Thresholds {
+    iterations: u64::MAX,
+    calls: u64::MAX,
+    ..NORMAL
+};
+
+#[derive(Default)]
+pub struct Totals {
+    pub compiles: u64,
+    pub code_bytes: u64,
+    pub time: Duration,
+    pub operations: OpSet,
+}
+
 pub struct Driver {
     settings: Settings,
     thresholds: Thresholds,
     compiler: RefCell<Compiler>,
     /// The state of the generator that makes guards fail.
     dice: Cell<u64>,
-    pub units: RefCell<Vec<Rc<Unit>>>,
+    /// The routines that have units, and those of them that have replaced ones.
+    pub compiled: RefCell<HashSet<FunctionId>>,
+    untidy: Rc<RefCell<HashSet<FunctionId>>>,
+    borrowers: RefCell<Vec<Weak<Unit>>>,
+    pub history: History,
     pub failure: RefCell<Option<Error>>,
-    pub compile_time: Cell<Duration>,
+    pub totals: RefCell<Totals>,
     /// See [`super::Jit::calling_cell`].
     pub calling: Rc<AtomicU32>,
     pub listener: OnceCell<Listener>,
@@ -66,16 +93,19 @@ impl Driver {
     pub fn new(settings: Settings) -> Driver {
         Driver {
             settings,
-            thresholds: if settings.mode == JitMode::Eager {
-                EAGER
-            } else {
-                NORMAL
+            thresholds: match settings.mode {
+                JitMode::Off => NEVER,
+                JitMode::On => NORMAL,
+                JitMode::Eager => EAGER,
             },
             compiler: RefCell::default(),
             dice: Cell::new(settings.failing_guards.unwrap_or(0)),
-            units: RefCell::default(),
+            compiled: RefCell::default(),
+            untidy: Rc::default(),
+            borrowers: RefCell::default(),
+            history: History::default(),
             failure: RefCell::default(),
-            compile_time: Cell::default(),
+            totals: RefCell::default(),
             calling: Rc::default(),
             listener: OnceCell::new(),
         }
@@ -89,7 +119,7 @@ impl Driver {
         region: Option<LoopId>,
         frame: Frame,
     ) -> Option<Rc<Unit>> {
-        let gate = Gates::gate(vm, routine, region);
+        let gate = Gates::gate(routine, region);
         gate.sample(routine, frame);
         if gate.samples.get() < self.thresholds.samples {
             return None;
@@ -99,17 +129,12 @@ impl Driver {
         self.calling.store(explain::COMPILING, Relaxed);
         let unit = crate::native_stack::ensure(COMPILER_STACK, compile);
         self.calling.store(0, Relaxed);
-        self.compile_time
-            .set(self.compile_time.get() + started.elapsed());
+        self.totals.borrow_mut().time += started.elapsed();
         match &unit {
-            Ok(unit) => {
-                self.listener.get().inspect(|listener| listener(vm, unit));
-                self.units.borrow_mut().push(Rc::clone(unit));
-                *gate.unit.borrow_mut() = Some(Rc::clone(unit));
-            }
+            Ok(unit) => self.install(vm, unit),
             Err(Error::Cancelled) => {
                 let heat = heat_of(routine, region);
-                (heat.offer_at).set(heat.count.get().saturating_mul(PATIENCE_AFTER_A_STOP));
+                (heat.offer_at).set(heat.count.get().saturating_mul(PATIENCE));
                 gate.versions.set(gate.versions.get() - 1);
             }
             Err(error) => {
@@ -119,6 +144,45 @@ impl Driver {
             }
         }
         unit.ok()
+    }
+
+    fn install(&self, vm: &mut Vm, unit: &Rc<Unit>) {
+        self.listener.get().inspect(|listener| listener(vm, unit));
+        let mut totals = self.totals.borrow_mut();
+        totals.compiles += 1;
+        if let Some(code) = unit.code.get() {
+            totals.code_bytes += code.size() as u64;
+            totals.operations |= code.ops();
+        }
+        unit.report_compile();
+        vm.add_code(&unit.routine, &unit.manifest.constants, unit.bytes_held());
+        Gates::of(&unit.routine)
+            .units
+            .borrow_mut()
+            .push(unit.clone());
+        *unit.gate().unit.borrow_mut() = Some(unit.clone());
+        self.compiled.borrow_mut().insert(unit.routine.id);
+        if unit.manifest.borrows && !unit.gate().has_repaid.get() {
+            let mut borrowers = self.borrowers.borrow_mut();
+            borrowers.push(Rc::downgrade(unit));
+            vm.is_untidy |= borrowers.len() > MOST_BORROWERS;
+        }
+    }
+
+    /// Code that has met a function of an older script keeps that function alive, and so its code,
+    /// which may have met one older still. Only code that runs again is compiled again, so sending
+    /// each such gate back to the interpreter, once, breaks every chain of that kind.
+    fn call_in_loans(&self) {
+        let mut borrowers = self.borrowers.borrow_mut();
+        borrowers.retain(|unit| unit.strong_count() > 0);
+        if borrowers.len() > MOST_BORROWERS / 2 {
+            for unit in borrowers.drain(..).filter_map(|unit| unit.upgrade()) {
+                unit.gate().has_repaid.set(true);
+                if unlink(&unit) {
+                    unit.gate().versions.set(unit.gate().versions.get() - 1);
+                }
+            }
+        }
     }
 
     fn compile(
@@ -135,6 +199,10 @@ impl Driver {
         }
         let version = gate.versions.replace(gate.versions.get() + 1);
         let is_last = version + 1 >= MAX_VERSIONS;
+        let statements = statements_of(routine, gate.region).len();
+        if !vm.has_room_for_code(statements * LEAST_BYTES_PER_STATEMENT) {
+            return Err(Error::Cancelled);
+        }
         let request = Request {
             gate,
             frame,
@@ -147,8 +215,10 @@ impl Driver {
         // Compiling costs in proportion to size, so large code must exit more before it pays.
         let size = 1 + manifest.exits.len() as u64 / 64;
         let unit = Rc::new(Unit {
+            routine: vm.routine(routine.id).clone(),
             vm,
-            function: routine.id,
+            untidy: self.untidy.clone(),
+            serial: self.totals.borrow().compiles,
             region: gate.region,
             manifest,
             code: OnceCell::new(),
@@ -159,7 +229,6 @@ impl Driver {
                 (self.thresholds.exits * size) << version
             },
             exits_taken: Cell::new(0),
-            is_dead: Cell::new(false),
         });
         let mut options = Options::default();
         options.few_registers = self.settings.few_registers;
@@ -170,7 +239,8 @@ impl Driver {
         let cancel = Cancel::when(&is_stopping);
         let code = compiler.compile(function, &options, exits::take_exit, token, cancel)?;
         unit.code.get_or_init(|| code);
-        Ok(unit)
+        let fits = vm.has_room_for_code(unit.bytes_held());
+        fits.then_some(unit).ok_or(Error::Cancelled)
     }
 }
 
@@ -199,7 +269,7 @@ impl Tier for Driver {
         if !has_reached(heat, usual) || !Gates::of(routine).nests.admits(routine, id, usual) {
             return None;
         }
-        let compiled = Gates::gate(vm, routine, Some(id)).unit.borrow().clone();
+        let compiled = Gates::gate(routine, Some(id)).unit.borrow().clone();
         let unit = compiled.or_else(|| self.warm(vm, routine, Some(id), frame))?;
         let manifest = &unit.manifest;
         if !vm.stack.grant(frame.after(manifest.frame_size))
@@ -237,24 +307,49 @@ impl Tier for Driver {
         helpers::call_uncompiled as MachineCode as usize
     }
 
+    fn entry(&self) -> Entry {
+        enter_function
+    }
+
     fn invalidate(&self, vm: &mut Vm) {
-        for unit in self.units.borrow().iter() {
-            if let Some(gate) = unlink(vm, unit) {
-                gate.versions.set(0);
-            }
-            unit.is_dead.set(unit.is_dead.get() || !vm.is_running());
+        for unit in self.units(vm).iter().filter(|unit| unlink(unit)) {
+            unit.gate().versions.set(0);
+            vm.is_untidy = true;
         }
     }
 
-    fn trace(&self, tracer: &mut Tracer) {
-        for unit in (self.units.borrow().iter()).filter(|unit| !unit.is_dead.get()) {
-            tracer.visit_all(unit.manifest.constants.iter().copied());
+    fn tidy(&self, vm: &mut Vm) {
+        self.call_in_loans();
+        for id in self.untidy.take() {
+            let routine = vm.routine(id).clone();
+            let (mut units, mut freed) = (Gates::of(&routine).units.borrow_mut(), Vec::new());
+            units.retain(|unit| {
+                let is_replaced = unit.manifest.is_replaced.get();
+                freed.push(is_replaced.then(|| unit.bytes_held()));
+                is_replaced.then(|| unit.report_use()).is_none()
+            });
+            // A routine that has died may refer to objects that are gone, but will soon go itself.
+            if vm.if_alive(routine.definition).is_some() {
+                vm.remove_code(&routine, &freed);
+            }
         }
+    }
+
+    fn forget(&self, routine: &Routine) {
+        if let Some(gates) = routine.compiled.get::<Gates>() {
+            for unit in gates.units.take() {
+                unlink(&unit);
+                unit.report_use();
+            }
+            self.compiled.borrow_mut().remove(&routine.id);
+            self.untidy.borrow_mut().remove(&routine.id);
+        }
+        self.history.add(routine);
     }
 }
 
 /// The entry of a routine that has compiled code.
-pub fn enter_function(vm: &mut Vm, routine: &Routine, frame: Frame) -> Result<Value> {
+fn enter_function(vm: &mut Vm, routine: &Routine, frame: Frame) -> Result<Value> {
     let position = vm.calls.position;
     routine.compiled_calls.set(routine.compiled_calls.get() + 1);
     // SAFETY: the code was compiled for this routine, and checks for the room it needs.
@@ -265,11 +360,13 @@ pub fn enter_function(vm: &mut Vm, routine: &Routine, frame: Frame) -> Result<Va
 }
 
 /// Sends a unit's gate back to the interpreter, unless another unit has taken its place.
-fn unlink(vm: &Vm, unit: &Unit) -> Option<Rc<Gate>> {
-    let routine = vm.routine(unit.function);
-    let gate = Gates::gate(vm, routine, unit.region);
-    (gate.unit.borrow_mut()).take_if(|current| std::ptr::eq(&**current, unit))?;
-    unit.manifest.is_replaced.set(true);
+fn unlink(unit: &Unit) -> bool {
+    if unit.manifest.is_replaced.replace(true) {
+        return false;
+    }
+    let (routine, gate) = (&unit.routine, unit.gate());
+    gate.unit.take();
+    unit.untidy.borrow_mut().insert(routine.id);
     gate.samples.set(0);
     heat_of(routine, unit.region).offer_at.set(0);
     if unit.region.is_none() {
@@ -277,12 +374,13 @@ fn unlink(vm: &Vm, unit: &Unit) -> Option<Rc<Gate>> {
         routine.is_compiled.set(false);
         (routine.machine_code).set(helpers::call_uncompiled as MachineCode as usize);
     }
-    Some(Rc::clone(gate))
+    true
 }
 
 /// Gives up on a unit that keeps exiting. Its gate is compiled again with what the exits taught.
-pub fn retire(vm: &Vm, unit: &Unit) {
-    if unlink(vm, unit).is_some() {
+pub fn retire(vm: &mut Vm, unit: &Unit) {
+    if unlink(unit) {
+        vm.is_untidy = true;
         let exits = &unit.manifest.exits;
         let most = exits
             .iter()

@@ -56,6 +56,8 @@ pub struct Exit {
     /// Outermost first. The snapshot holds the unit's frame and position, then their slots.
     pub frames: Vec<ExitFrame>,
     pub count: Cell<u64>,
+    /// How much of that count is in a ledger.
+    pub reported: Cell<u64>,
     /// Why it first fired, in words, if the code is to be explained.
     pub cause: OnceCell<String>,
 }
@@ -115,7 +117,7 @@ pub unsafe extern "C" fn take_exit(
     values: *const u64,
     count: usize,
 ) -> i64 {
-    // SAFETY: as the caller promises. Units and their engine outlive the code that is running.
+    // SAFETY: as the caller promises. No unit is freed while any script code runs.
     let (unit, vm, values) = unsafe {
         let unit = &*(token as *const Unit);
         (
@@ -160,9 +162,7 @@ fn learn(vm: &mut Vm, unit: &Unit, exit: &Exit, root: Frame) {
     let frame = exit.innermost();
     exit.count.set(exit.count.get() + 1);
     match exit.lesson {
-        Lesson::EntryKinds => {
-            Gates::gate(vm, &frame.routine, unit.region).sample(&frame.routine, root)
-        }
+        Lesson::EntryKinds => Gates::gate(&frame.routine, unit.region).sample(&frame.routine, root),
         Lesson::Result(_, slot) => {
             let result = root.after(frame.base).get(slot);
             frame.statement().profile.note(result.tag().bit());

@@ -3,11 +3,15 @@
 
 #[cfg(feature = "jit")]
 mod driver;
+#[cfg(not(feature = "jit"))]
+#[path = "no_driver.rs"]
+mod driver;
 #[cfg(feature = "jit")]
 mod exits;
 pub mod explain;
 #[cfg(feature = "jit")]
 mod helpers;
+mod ledger;
 #[cfg(feature = "jit")]
 mod liveness;
 #[cfg(feature = "jit")]
@@ -24,8 +28,9 @@ mod unit;
 
 pub use stats::{ExitReason, ExitStats, FunctionStats, LoopStats, Stats};
 
-use crate::runtime::Vm;
-use crate::tree::LoopId;
+use std::rc::Rc;
+
+use crate::runtime::{Tier, Vm};
 
 /// When scripts are compiled to machine code.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -57,59 +62,26 @@ pub struct Settings {
 
 /// One engine's compiler and compiled code.
 pub struct Jit {
-    #[cfg(feature = "jit")]
-    driver: std::rc::Rc<driver::Driver>,
-    #[cfg(not(feature = "jit"))]
-    is_wanted: bool,
+    driver: Rc<driver::Driver>,
 }
 
-#[cfg(feature = "jit")]
 impl Jit {
-    /// Attaches a compiler to an engine that has compiled no script yet.
-    pub fn install(vm: &mut Vm, settings: Settings) -> Jit {
-        let driver = std::rc::Rc::new(driver::Driver::new(settings));
-        if settings.mode != JitMode::Off {
-            vm.set_tier(driver.clone(), driver::enter_function);
-        }
+    pub fn new(settings: Settings) -> Jit {
+        let driver = Rc::new(driver::Driver::new(settings));
         Jit { driver }
+    }
+
+    /// What the engine is to offer its hot code to.
+    pub fn tier(&self) -> Rc<dyn Tier> {
+        self.driver.clone()
     }
 
     /// The names of the IR operations that compiled code has used, and of all there are.
     pub fn operations(&self) -> (Vec<&'static str>, &'static [&'static str]) {
-        let units = self.driver.units.borrow();
-        let codes = units.iter().filter_map(|unit| unit.code.get());
-        let mut used: Vec<_> = codes.flat_map(|code| code.ops().names()).collect();
-        used.sort_unstable();
-        used.dedup();
-        (used, hotleaf_jit::OP_NAMES)
-    }
-}
-
-#[cfg(not(feature = "jit"))]
-impl Jit {
-    pub fn install(_: &mut Vm, settings: Settings) -> Jit {
-        let is_wanted = settings.mode != JitMode::Off;
-        Jit { is_wanted }
+        self.driver.operations()
     }
 
-    pub fn operations(&self) -> (Vec<&'static str>, &'static [&'static str]) {
-        (Vec::new(), &[])
-    }
-}
-
-impl Jit {
     pub fn stats(&self, vm: &Vm) -> Stats {
-        let mut loops = Vec::new();
-        for routine in vm.routines() {
-            let written = routine
-                .function
-                .loops
-                .iter()
-                .enumerate()
-                .filter(|(_, it)| !it.is_expansion);
-            loops.extend(written.map(|(index, it)| (it.pos, routine.id, LoopId(index as u32))));
-        }
-        loops.sort_unstable();
         let collector = vm.heap.record();
         let mut stats = Stats {
             collections: collector.minor_cycles + collector.major_cycles,
@@ -118,26 +90,8 @@ impl Jit {
             longest_pause: collector.longest_pause,
             ..Stats::default()
         };
-        for &(pos, function, id) in &loops {
-            let place = vm.sources().locate(pos);
-            stats.loops.push(LoopStats {
-                file: place.file.to_owned(),
-                line: place.line,
-                column: place.column,
-                interpreted_iterations: vm.routine(function).loops[id.index()].count.get(),
-                ..LoopStats::default()
-            });
-        }
-        #[cfg(feature = "jit")]
-        self.driver.fill_in(
-            vm,
-            &mut stats,
-            loops.iter().map(|&(_, function, id)| (function, id)),
-        );
-        #[cfg(not(feature = "jit"))]
-        if self.is_wanted {
-            stats.unavailable = Some("this build lacks the `jit` feature".into());
-        }
+        self.driver.fill_in(vm, &mut stats);
+        self.driver.history.fill_in(vm, &mut stats);
         stats
     }
 }

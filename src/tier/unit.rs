@@ -3,16 +3,17 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
+use foldhash::HashSet;
 use hotleaf_jit::Code;
 
-use super::exits::Exit;
+use super::exits::{Exit, ExitFrame};
 use super::explain::notes::Notes;
 use super::liveness::{Liveness, places};
 use super::nests::NestBudget;
 use crate::interp::LoneStatement;
 use crate::runtime::{Frame, Raised, Result, Resumption, Routine, Value, Vm};
 use crate::syntax::Pos;
-use crate::tree::{FunctionId, FunctionKind, Home, LoopId, Slot, StmtId};
+use crate::tree::{FunctionId, LoopId, StmtId};
 
 /// A set of tags.
 pub type Kinds = u32;
@@ -80,6 +81,8 @@ pub struct Gate {
     pub samples: Cell<u32>,
     /// How many units it has had.
     pub versions: Cell<u32>,
+    /// Whether it has lost its code for [borrowing](Manifest::borrows), which happens only once.
+    pub has_repaid: Cell<bool>,
     pub unit: RefCell<Option<Rc<Unit>>>,
 }
 
@@ -101,8 +104,8 @@ impl Gate {
 /// What the tier keeps for each routine that has come to its notice.
 pub struct Gates {
     liveness: OnceCell<Rc<Liveness>>,
-    /// The slots that are live throughout.
-    kept: OnceCell<Vec<Slot>>,
+    /// Its code, present and replaced, in the order in which the store was told of it.
+    pub units: RefCell<Vec<Rc<Unit>>>,
     call: OnceCell<Rc<Gate>>,
     loops: Box<[OnceCell<Rc<Gate>>]>,
     pub nests: NestBudget,
@@ -112,7 +115,7 @@ impl Gates {
     pub fn of(routine: &Routine) -> &Gates {
         routine.compiled.get_or_init(|| Gates {
             liveness: OnceCell::new(),
-            kept: OnceCell::new(),
+            units: RefCell::default(),
             call: OnceCell::new(),
             loops: routine.loops.iter().map(|_| OnceCell::new()).collect(),
             nests: NestBudget::new(&routine.function),
@@ -124,17 +127,17 @@ impl Gates {
         self.loops[id.index()].get().is_some()
     }
 
-    pub fn liveness<'a>(vm: &Vm, routine: &'a Routine) -> &'a Rc<Liveness> {
-        (Gates::of(routine).liveness).get_or_init(|| analyse(vm, routine, None))
+    pub fn liveness(routine: &Routine) -> &Rc<Liveness> {
+        (Gates::of(routine).liveness).get_or_init(|| analyse(routine, None))
     }
 
-    pub fn gate<'a>(vm: &Vm, routine: &'a Routine, region: Option<LoopId>) -> &'a Rc<Gate> {
+    pub fn gate(routine: &Routine, region: Option<LoopId>) -> &Rc<Gate> {
         let gates = Gates::of(routine);
         let cell = region.map_or(&gates.call, |id| &gates.loops[id.index()]);
         cell.get_or_init(|| {
             let liveness = match region {
-                None => Rc::clone(Gates::liveness(vm, routine)),
-                Some(_) => analyse(vm, routine, region),
+                None => Rc::clone(Gates::liveness(routine)),
+                Some(_) => analyse(routine, region),
             };
             Rc::new(Gate {
                 function: routine.id,
@@ -143,6 +146,7 @@ impl Gates {
                 liveness,
                 samples: Cell::new(0),
                 versions: Cell::new(0),
+                has_repaid: Cell::new(false),
                 unit: RefCell::new(None),
             })
         })
@@ -158,30 +162,13 @@ pub fn statements_of(routine: &Routine, region: Option<LoopId>) -> std::ops::Ran
     })
 }
 
-fn analyse(vm: &Vm, routine: &Routine, focus: Option<LoopId>) -> Rc<Liveness> {
-    let kept = (Gates::of(routine).kept).get_or_init(|| outermost_variables(vm, routine));
+fn analyse(routine: &Routine, focus: Option<LoopId>) -> Rc<Liveness> {
+    let statements = statements_of(routine, focus);
     Rc::new(Liveness::new(
         &routine.function,
-        statements_of(routine, focus),
-        kept,
+        statements,
+        &routine.kept_slots,
     ))
-}
-
-/// A script's outermost variables can be read after it has ended, however it ends.
-fn outermost_variables(vm: &Vm, routine: &Routine) -> Vec<Slot> {
-    let modules = match routine.function.kind {
-        FunctionKind::Module => &vm.program().modules[..],
-        _ => &[],
-    };
-    let module = modules.iter().rfind(|module| module.body == routine.id);
-    let variables = module.into_iter().flat_map(|module| &module.variables);
-    let slots = variables.filter_map(|&(_, home)| match home {
-        Home::Slot(slot) => Some(slot),
-        Home::Global(_) => None,
-    });
-    let mut slots: Vec<Slot> = slots.collect();
-    slots.sort_unstable();
-    slots
 }
 
 /// What translation makes besides the IR.
@@ -190,10 +177,12 @@ pub struct Manifest {
     pub exits: Vec<Exit>,
     /// The statements that the interpreter runs from inside the code.
     pub lone_statements: Vec<(Pos, Rc<LoneStatement>)>,
-    /// The objects that the code refers to.
+    /// The objects that the code refers to, and the definitions whose ids it guards on.
     pub constants: Vec<Value>,
-    pub loops: Vec<(FunctionId, LoopId)>,
-    pub inlined: Vec<FunctionId>,
+    /// Whether a profile has led it to keep definitions of other files alive.
+    pub borrows: bool,
+    pub loops: Vec<(Rc<Routine>, LoopId)>,
+    pub inlined: Vec<Rc<Routine>>,
     /// The slots that the code uses, inlined frames included.
     pub frame_size: usize,
     /// How many inlined calls can be active at once.
@@ -204,11 +193,15 @@ pub struct Manifest {
     pub notes: Notes,
 }
 
-/// One version of one gate's code. It lasts as long as the engine, since it may still be running
-/// when it is replaced.
+/// One version of one gate's code. It may still be running when it is replaced, so it lasts until
+/// no script is, or until its routine dies. Till then the two refer to each other.
 pub struct Unit {
     pub vm: *mut Vm,
-    pub function: FunctionId,
+    pub routine: Rc<Routine>,
+    /// How many were compiled before it.
+    pub serial: u64,
+    /// Where it notes its routine when it is replaced, so that it gets freed.
+    pub untidy: Rc<RefCell<HashSet<FunctionId>>>,
     pub region: Option<LoopId>,
     pub manifest: Manifest,
     pub code: OnceCell<Code>,
@@ -216,6 +209,25 @@ pub struct Unit {
     /// How many exits make it worth compiling again, and how many it has taken.
     pub exit_budget: u64,
     pub exits_taken: Cell<u64>,
-    /// Whether it can never run again, so that its constants need not stay alive.
-    pub is_dead: Cell<bool>,
+}
+
+impl Unit {
+    pub fn gate(&self) -> &Gate {
+        Gates::gate(&self.routine, self.region)
+    }
+
+    /// About how much memory it takes.
+    pub fn bytes_held(&self) -> usize {
+        let frame_bytes = |frame: &ExitFrame| size_of_val(frame) + size_of_val(&*frame.slots);
+        let exits = &self.manifest.exits;
+        let frames: usize = exits
+            .iter()
+            .flat_map(|it| &it.frames)
+            .map(frame_bytes)
+            .sum();
+        size_of::<Unit>()
+            + size_of_val(&**exits)
+            + frames
+            + self.code.get().map_or(0, Code::bytes_held)
+    }
 }

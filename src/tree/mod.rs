@@ -11,25 +11,18 @@
 //! are lowered to tests, branches and error handlers, so each tier implements them once, for free.
 
 mod expr;
-mod lower;
-#[cfg(test)]
-mod print;
 mod profile;
+mod renumber;
 mod stmt;
-#[cfg(test)]
-mod tests;
-mod verify;
 
-pub use crate::check::{Library, LibraryItem, ModuleId};
 pub use crate::syntax::{BinaryOp, UnaryOp};
 pub use expr::{Constant, Expr, ExprKind, Test};
-pub use lower::{Compiler, Input, Loader};
 pub use profile::Profile;
+pub use renumber::Renumber;
 pub use stmt::{Arg, Call, Callee, Pair, Stmt, StmtKind};
 
-use std::collections::HashMap;
 use std::ops::RangeInclusive;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::syntax::{Pos, Span};
 
@@ -59,35 +52,23 @@ ids! {
     ClassId,
     EnumId,
     GlobalId,
+    ModuleId,
+    /// A built-in function, type, constant or `std` module, numbered alike in every engine.
+    LibraryItem,
     /// An interned name or string literal: equal texts have equal symbols.
     Symbol,
 }
 
-/// Every script and module that an engine has compiled. It only grows, and each id indexes the
-/// list of its kind.
+/// The trees of one file. Its ids index these lists, until loading [renumbers](Renumber) them.
+///
+/// The globals and enums of other files that it names come first in their lists.
 #[derive(Debug, Default)]
-pub struct Program {
-    /// Shared with the running engine, which points into them.
-    pub functions: Vec<Rc<Function>>,
+pub struct Script {
+    pub functions: Vec<Function>,
     pub classes: Vec<Class>,
     pub enums: Vec<Enum>,
-    pub modules: Vec<Module>,
     pub globals: Vec<Global>,
     pub symbols: Vec<Box<str>>,
-    symbol_table: HashMap<Box<str>, Symbol>,
-}
-
-impl Program {
-    /// The symbol for this text, added if it is new.
-    pub fn intern(&mut self, text: &str) -> Symbol {
-        if let Some(&symbol) = self.symbol_table.get(text) {
-            return symbol;
-        }
-        let symbol = Symbol(self.symbols.len() as u32);
-        self.symbols.push(text.into());
-        self.symbol_table.insert(text.into(), symbol);
-        symbol
-    }
 }
 
 #[derive(Debug)]
@@ -98,6 +79,20 @@ pub struct Module {
     pub exports: Vec<(Symbol, GlobalId)>,
     /// The `var`s and `const`s of the outermost scope in source order, shadowed ones included.
     pub variables: Vec<(Symbol, Home)>,
+}
+
+impl Module {
+    /// The slots of its body that hold its variables, in order. They can be read after it has
+    /// ended, however it ends.
+    pub fn variable_slots(&self) -> Vec<Slot> {
+        let slots = self.variables.iter().filter_map(|&(_, home)| match home {
+            Home::Slot(slot) => Some(slot),
+            Home::Global(_) => None,
+        });
+        let mut slots: Vec<_> = slots.collect();
+        slots.sort_unstable();
+        slots
+    }
 }
 
 /// Where a variable of a module's outermost scope lives.
@@ -114,7 +109,7 @@ pub enum Home {
 /// A module-level variable, function, class or enum. It starts undefined.
 #[derive(Debug)]
 pub struct Global {
-    pub name: Symbol,
+    pub name: Arc<str>,
     /// Stored once only, so compiled code may take its value as a constant.
     pub is_constant: bool,
 }
@@ -137,8 +132,8 @@ pub struct Function {
     pub kind: FunctionKind,
     /// The bare name; for a field default the field's; none for lambdas and modules.
     pub name: Option<Symbol>,
-    /// The class that declares this method, static function or default.
-    pub class: Option<ClassId>,
+    /// As stacks and messages name it: `area`, `Point.norm`, `<lambda>`, `<top level>`.
+    pub title: Arc<str>,
     /// The whole declaration. The innermost span around a position names its function in a stack.
     pub span: Span,
     pub params: Vec<Param>,
@@ -164,6 +159,23 @@ pub struct Tenancy {
 }
 
 impl Function {
+    /// About how much memory its tree takes.
+    pub fn bytes_held(&self) -> usize {
+        fn below(expr: &Expr) -> usize {
+            let mut bytes = 0;
+            expr.for_each_child(|child| bytes += size_of::<Expr>() + below(child));
+            bytes
+        }
+        let mut bytes = size_of::<Function>() + size_of_val(&*self.statements);
+        for stmt in &self.statements {
+            stmt.for_each_expr(|expr| bytes += below(expr));
+            if let StmtKind::Call(call) = &stmt.kind {
+                bytes += size_of_val(&*call.args);
+            }
+        }
+        bytes + size_of_val(&*self.variables) + size_of_val(&*self.tenancies)
+    }
+
     /// False only if nothing reads the slot's present value from this statement on.
     #[cfg(feature = "jit")]
     pub fn may_be_live(&self, slot: Slot, at: StmtId) -> bool {
@@ -186,7 +198,7 @@ impl Function {
 /// A named local, and the statements during which its slot is its own.
 #[derive(Debug)]
 pub struct Variable {
-    pub name: Rc<str>,
+    pub name: Arc<str>,
     pub slot: Slot,
     pub statements: RangeInclusive<StmtId>,
 }
@@ -238,7 +250,7 @@ pub struct Field {
     pub annotation: Option<FieldType>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub enum FieldDefault {
     /// A literal, or null when there is neither default nor annotation.
     Literal(Constant),
@@ -248,7 +260,7 @@ pub enum FieldDefault {
 }
 
 /// Where a field's annotation finds its type, at each check.
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug)]
 pub enum FieldType {
     Constant(Constant),
     Global(GlobalId),

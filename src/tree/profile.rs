@@ -121,6 +121,17 @@ impl Profile {
             .map_while(|shape| shape.get().checked_sub(1))
     }
 
+    /// Forgets the shapes that `is_kept` rejects.
+    pub fn retain_shapes(&self, mut is_kept: impl FnMut(u32) -> bool) {
+        let mut kept = self.shapes.iter();
+        for place in self.shapes.iter().take_while(|place| place.get() != 0) {
+            let entry = place.take();
+            if is_kept(entry - 1) {
+                kept.next().inspect(|place| place.set(entry));
+            }
+        }
+    }
+
     pub fn branch_count(&self, is_taken: bool) -> u32 {
         self.counts[usize::from(is_taken)].get()
     }

@@ -220,6 +220,15 @@ impl Stmt {
         }
     }
 
+    /// Visits every expression of the statement, in the order in which their values are made.
+    pub fn for_each_node<'a>(&'a self, mut visit: impl FnMut(&'a Expr)) {
+        fn descend<'a>(expr: &'a Expr, visit: &mut impl FnMut(&'a Expr)) {
+            expr.for_each_child(|child| descend(child, visit));
+            visit(expr);
+        }
+        self.for_each_expr(|expr| descend(expr, &mut visit));
+    }
+
     /// Calls `visit` on each slot that the statement reads.
     pub fn for_each_read(&self, mut visit: impl FnMut(Slot)) {
         use StmtKind::*;

@@ -7,6 +7,7 @@ mod control;
 mod paths;
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use super::decl::Signature;
 use super::{DeclId, DeclKind, Declarations, Resolution, Target, Unit};
@@ -125,7 +126,7 @@ fn record_signatures(item: &Item, ast: &Ast, found: &Resolution, decls: &mut Dec
     };
     match &item.kind {
         ItemKind::Function(function) => {
-            decls[id].kind = DeclKind::Function(Box::new(signature(function, ast, found, decls)))
+            decls[id].kind = DeclKind::Function(Arc::new(signature(function, ast, found, decls)))
         }
         ItemKind::Class { members, .. } => {
             let statics = members.iter().filter_map(|member| match &member.kind {
@@ -136,7 +137,9 @@ fn record_signatures(item: &Item, ast: &Ast, found: &Resolution, decls: &mut Dec
                 _ => None,
             });
             let statics = statics.collect();
-            if let DeclKind::Class(class) = &mut decls[id].kind {
+            if let DeclKind::Class(class) = &mut decls[id].kind
+                && let Some(class) = Arc::get_mut(class)
+            {
                 class.statics = statics;
             }
         }

@@ -61,7 +61,7 @@ impl Args {
         let started = Instant::now();
         let ended = session.run_with(&script, |vm| {
             let value;
-            (value, samples) = sampler::sample(vm, &calling, |vm| vm.run_script(module, None));
+            (value, samples) = sampler::sample(vm, &calling, |vm| vm.run_script(&module, None));
             value.map(drop)
         });
         let (duration, machine) = (started.elapsed(), &session.machine);

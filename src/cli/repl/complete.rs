@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use rustyline::Context;
 use unicode_ident::is_xid_continue;
 
+use crate::check::SharedScope;
 use crate::cli::session::Session;
 use crate::engine::machine::Machine;
 use crate::runtime::{Value, View, member};
@@ -46,8 +47,8 @@ fn complete(machine: &mut Machine, typed: &str) -> (usize, Vec<String>) {
             .map(|value| members(machine, value))
             .unwrap_or_default(),
         None => {
-            let vm = &machine.vm;
-            let names = [vm.compiler.shared_names(), vm.builtin_names()].concat();
+            let scope = machine.scope.borrow();
+            let names = [scope.names(), machine.vm.catalog().global_names()].concat();
             names.iter().chain(KEYWORDS).map(|&it| it.into()).collect()
         }
     };
@@ -68,20 +69,21 @@ fn receiver_text(text: &str) -> Option<&str> {
 
 /// The value of the `name.field.field` or the string that `text` ends with.
 fn value_of(machine: &mut Machine, text: &str) -> Option<Value> {
-    let vm = &mut machine.vm;
     if text.ends_with('"') {
-        return Some(vm.ascii_strings()[0].into());
+        return Some(machine.vm.ascii_strings()[0].into());
     }
     let (mut fields, (mut before, mut name)) = (Vec::new(), last_word(text));
     while let Some(receiver) = receiver_text(before) {
-        fields.push(vm.compiler.program.intern(name));
+        fields.push(name);
         (before, name) = last_word(receiver);
     }
-    vm.catch_up();
-    let (global, _) = vm.compiler.shared_global(name)?;
+    let global = machine.scope.borrow().global(name)?;
     let read = machine.run(|vm| {
         let root = vm.read_global(global)?;
-        (fields.iter().rev()).try_fold(root, |value, &name| member::get_field(vm, value, name))
+        fields.iter().rev().try_fold(root, |value, name| {
+            let name = vm.intern(name);
+            member::get_field(vm, value, name)
+        })
     });
     read.ok()
 }
@@ -103,7 +105,7 @@ fn members(machine: &Machine, value: Value) -> Vec<String> {
 mod tests {
     use super::*;
     use crate::cli::options::RunOptions;
-    use crate::tree::Input;
+    use crate::program::Input;
 
     fn completions(typed: &str) -> (usize, Vec<String>) {
         let code = r#"use std::math;
@@ -119,8 +121,8 @@ mod tests {
             bytes: code.as_bytes(),
             shares_globals: true,
         };
-        let module = session.compile_input(&input).unwrap();
-        (session.machine.run(|vm| vm.run_script(module, None))).unwrap();
+        let module = session.compile_input(&input).unwrap().script;
+        (session.machine.run(|vm| vm.run_script(&module, None))).unwrap();
         complete(&mut session.machine, typed)
     }
 

@@ -10,9 +10,10 @@ use super::eval::print_with;
 use super::options::RunOptions;
 use super::session::Session;
 use super::{Result, interrupt, stats, terminal};
+use crate::engine::load::Loaded;
 use crate::engine::machine::Cause;
+use crate::program::Input;
 use crate::runtime::{Stop, text};
-use crate::tree::Input;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -64,30 +65,24 @@ fn converse(session: &RefCell<Session>, options: &RunOptions) -> Result {
 
 /// Runs one input and shows its value or its error. Gives the command's result if that ends it.
 fn evaluate(session: &mut Session, input: &Input, is_terminal: bool) -> Option<Result> {
-    let module = session.compile_input(input).ok()?;
+    let Loaded { script, replaced } = session.compile_input(input).ok()?;
     let machine = &mut session.machine;
     let ran = machine.run(|vm| {
-        let value = vm.run_script(module, None)?;
+        let value = vm.run_script(&script, None)?;
         print_with(vm, value, text::write_quoted)
     });
     let flushed = machine.vm.host.flush();
     let has_flushed = flushed.is_ok();
-    match ran {
-        Ok(()) => {
-            let hidden = std::mem::take(&mut machine.vm.compiler.hidden);
-            machine.release(hidden);
+    if let Err(fault) = ran {
+        (machine.scope.borrow_mut()).withdraw_undefined(&machine.vm, replaced);
+        let is_last = matches!(fault.cause, Cause::Stop(Stop::Exit(_) | Stop::OutputClosed));
+        if is_terminal && fault.cause == Cause::Stop(Stop::Interrupt) {
+            // The terminal has echoed `^C`.
+            terminal::report("");
         }
-        Err(fault) => {
-            machine.vm.withdraw_undefined_names();
-            let is_last = matches!(fault.cause, Cause::Stop(Stop::Exit(_) | Stop::OutputClosed));
-            if is_terminal && fault.cause == Cause::Stop(Stop::Interrupt) {
-                // The terminal has echoed `^C`.
-                terminal::report("");
-            }
-            let status = session.report(fault);
-            if is_last {
-                return Some(status.and(terminal::check_output(flushed)));
-            }
+        let status = session.report(fault);
+        if is_last {
+            return Some(status.and(terminal::check_output(flushed)));
         }
     }
     (!has_flushed).then(|| terminal::check_output(flushed))

@@ -18,9 +18,9 @@ use crate::engine::machine::Settings;
 use crate::engine::modules::Modules;
 use crate::engine::render::Style;
 use crate::library::{Access, SystemHost};
+use crate::program::Input;
 use crate::runtime::{FileId, Host};
 use crate::tier::JitMode;
-use crate::tree::Input;
 use expect::Expectations;
 
 /// Each run after the interpreter's, as its `--jit` and `--stress` flags.

@@ -37,6 +37,10 @@ pub use self::signals::Signals;
 pub use self::space::Discards;
 use self::space::Space;
 
+/// The moment at which an object was made, for [`Heap::is_alive`].
+#[derive(Clone, Copy)]
+pub struct Birth(u64);
+
 pub struct Heap {
     /// The free part of the current hole.
     cursor: *mut u8,
@@ -49,7 +53,6 @@ pub struct Heap {
     young: usize,
     root_bytes: usize,
     max_bytes: usize,
-    /// How many of the bytes in use are not held against the limit.
     exempt: usize,
     pace: Pace,
     stress: Option<Stress>,
@@ -227,10 +230,32 @@ impl Heap {
         }
     }
 
+    pub fn now(&self) -> Birth {
+        Birth(self.record.minor_cycles + self.record.major_cycles)
+    }
+
+    /// Whether an owner that has not been released may be used again, as a weak table must ask.
+    pub(in crate::runtime) fn is_alive(&self, owner: Gc<Header>, birth: Birth) -> bool {
+        // A major marking begins only once every dead owner has been released.
+        self.marking == Some(Marking::Major)
+            || owner.is_marked(self.tracer.colour)
+            || birth.0 == self.now().0
+    }
+
     /// The bytes in use, garbage included.
     pub fn used(&self) -> usize {
         let unused = self.hole_end as usize - self.cursor as usize;
         (self.settled + self.young + self.root_bytes).saturating_sub(unused)
+    }
+
+    /// Sets how many of the bytes in use are not held against the limit.
+    pub(in crate::runtime) fn set_exempt(&mut self, bytes: usize) {
+        self.exempt = bytes;
+    }
+
+    /// The bytes that were live when last looked at, which is a better guess than [`Heap::used`].
+    pub(in crate::runtime) fn settled(&self) -> usize {
+        self.settled
     }
 
     fn limit(&self) -> usize {

@@ -126,14 +126,14 @@ fn find_data(vm: &mut Vm, receiver: Value, name: Symbol) -> Result<Option<Value>
             }
             _ => None,
         },
-        View::Enum(id) => {
-            let mut variants = vm.program().enums[id.index()].variants.iter();
-            let index = variants.position(|variant| variant.name == name);
-            index.map(|index| vm.variant(vm.variant_id(id, index as u32)).value)
+        View::Enum(kind) => {
+            let variants = vm.enum_layout(kind.enum_id()).variants();
+            let found = variants.map(|id| vm.variant(id)).find(|it| it.name == name);
+            found.map(|variant| variant.value)
         }
-        View::Module(index) => {
-            let mut exports = vm.program().modules[index].exports.iter().copied();
-            let export = exports.find(|&(known, _)| known == name);
+        View::Module(module) => {
+            let exports = &vm.module(module.module_id()).declared.exports;
+            let export = exports.iter().copied().find(|&(known, _)| known == name);
             export
                 .map(|(_, global)| vm.read_global(global))
                 .transpose()?
@@ -232,12 +232,12 @@ pub fn member_names(vm: &Vm, value: Value) -> Vec<&str> {
             .collect()
         }
         View::Variant(variant) => vm.variant(variant.id()).payload.iter().map(text).collect(),
-        View::Enum(id) => {
-            let variants = vm.program().enums[id.index()].variants.iter();
-            variants.map(|variant| text(&variant.name)).collect()
+        View::Enum(kind) => {
+            let variants = vm.enum_layout(kind.enum_id()).variants();
+            variants.map(|id| text(&vm.variant(id).name)).collect()
         }
-        View::Module(index) => {
-            let exports = vm.program().modules[index].exports.iter();
+        View::Module(module) => {
+            let exports = vm.module(module.module_id()).declared.exports.iter();
             exports.map(|(name, _)| text(name)).collect()
         }
         View::StdModule(module) => {
@@ -330,7 +330,9 @@ fn suggestion(vm: &Vm, receiver: Value, name: Symbol) -> Option<String> {
         (Tag::Str, "parse") => "write `int(text)` or `float(text)`".into(),
         (Tag::Str, "slice" | "substring") => "write `text[start:end]`".into(),
         (Tag::Instance, _) => format!("declare a field in the class with `var {text};`"),
-        _ if vm.builtin_names().contains(&text) => format!("it is a function: `{text}(value)`"),
+        _ if vm.catalog().global_names().contains(&text) => {
+            format!("it is a function: `{text}(value)`")
+        }
         _ => return None,
     })
 }

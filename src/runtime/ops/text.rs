@@ -197,13 +197,19 @@ fn write_leaf(vm: &Store, out: &mut String, value: Value) {
         View::Bound(bound) => write_leaf(vm, out, bound.method),
         View::Native(native) => out.extend(["<fn ", native.get().name, ">"]),
         View::Host(function) => out.extend(["<fn ", &function.name, ">"]),
-        View::Constructor(id) => out.extend(["<fn ", vm.name(vm.variant(id).name), ">"]),
+        View::Constructor(it) => {
+            out.extend(["<fn ", vm.name(vm.variant(it.variant_id()).name), ">"])
+        }
         View::Closure(closure) => match closure.routine().function.name {
             Some(name) => out.extend(["<fn ", vm.name(name), ">"]),
             None => out.push_str("<fn>"),
         },
-        View::Module(index) => {
-            out.extend(["<module ", vm.name(vm.program().modules[index].name), ">"]);
+        View::Module(module) => {
+            out.extend([
+                "<module ",
+                vm.name(vm.module(module.module_id()).declared.name),
+                ">",
+            ]);
         }
         View::StdModule(module) => out.extend(["<module ", module.get().name, ">"]),
         _ if value.is_type() => out.extend(["<type ", vm.name_of_type(value), ">"]),

@@ -65,13 +65,19 @@ fn hash_int(state: &RandomState, int: u64) -> u32 {
     hash_word(state, int >> 3).wrapping_add(place | place << 25)
 }
 
+/// Never 0.
+#[inline(always)]
+pub(super) fn hash_text(state: &RandomState, text: &str) -> u32 {
+    let mut hasher = state.build_hasher();
+    hasher.write(text.as_bytes());
+    let hash = hasher.finish();
+    ((hash >> 32) as u32 ^ hash as u32).max(1)
+}
+
 #[inline(always)]
 fn hash_string(state: &RandomState, string: Gc<Str>) -> u32 {
     if string.header.detail() == 0 {
-        let mut hasher = state.build_hasher();
-        hasher.write(string.text().as_bytes());
-        let hash = hasher.finish();
-        (string.header).set_detail(((hash >> 32) as u32 ^ hash as u32).max(1));
+        string.header.set_detail(hash_text(state, string.text()));
     }
     string.header.detail()
 }
@@ -114,7 +120,7 @@ fn with_stack<T>(recurse: impl FnOnce() -> T) -> T {
 
 /// The index takes its bucket from the low bits of a hash, and its filter from the high ones.
 #[inline(always)]
-fn spread(hash: u32) -> u64 {
+pub(super) fn spread(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }
 

@@ -8,7 +8,6 @@ use foldhash::HashMap;
 use super::{Store, Str, Tag, Value};
 use crate::runtime::heap::{Gc, Header};
 use crate::syntax::Pos;
-use crate::tree::{Function, FunctionKind};
 
 pub type Result<T, E = Raised> = std::result::Result<T, E>;
 
@@ -247,28 +246,13 @@ impl Store {
     }
 
     fn stack_frame(&self, pos: Pos) -> StackFrame {
-        let functions = self.program().functions.iter();
-        let innermost = functions
-            .filter(|function| function.kind != FunctionKind::Module)
-            .filter(|function| (function.span.start..function.span.end).contains(&pos))
-            .min_by_key(|function| function.span.end.0 - function.span.start.0);
+        let source = self.sources().file(pos);
         let location = self.sources().locate(pos);
         StackFrame {
-            function: innermost.map_or("<top level>".into(), |found| self.function_name(found)),
+            function: source.map_or("", |source| source.function_at(pos)).into(),
             file: location.file.to_owned(),
             line: location.line,
             column: location.column,
-        }
-    }
-
-    /// A function as stacks and messages name it: `area`, `Point.norm`, `<lambda>`.
-    pub fn function_name(&self, function: &Function) -> String {
-        let class = (function.class).map(|class| self.program().classes[class.index()].name);
-        match (class, function.name) {
-            _ if function.kind == FunctionKind::Module => "<top level>".into(),
-            (Some(class), Some(name)) => format!("{}.{}", self.name(class), self.name(name)),
-            (None, Some(name)) => self.name(name).into(),
-            (_, None) => "<lambda>".into(),
         }
     }
 }

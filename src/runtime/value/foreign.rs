@@ -93,7 +93,7 @@ impl ForeignType {
         self.method_index(name).map(|index| self.methods[index].1)
     }
 
-    pub(in crate::runtime) fn values(&self) -> impl Iterator<Item = Value> {
+    pub(super) fn values(&self) -> impl Iterator<Item = Value> {
         let fields = self.fields.iter().flat_map(|it| [Some(it.get), it.set]);
         let methods = self.methods.iter().map(|method| method.1);
         fields.chain([self.constructor]).flatten().chain(methods)
@@ -123,6 +123,8 @@ impl Store {
         let fields = |header| HostFunction { header, name, body };
         let function = self.heap.allocate(Tag::Host, 0, 0, fields);
         self.heap.add_owner(function);
+        self.definitions.host_functions += 1;
+        self.update_exemption();
         function
     }
 

@@ -1,16 +1,21 @@
 //! What all values of one class or variant declaration share: where each name lives.
 
+use std::rc::Rc;
+
 use foldhash::HashMap;
 
-use super::Value;
-use crate::tree::{self, ClassId, EnumId, FieldDefault, FunctionId, Program, Symbol};
+use super::table::Lease;
+use super::{Definition, Store, Value};
+use crate::runtime::heap::Gc;
+use crate::tree::{self, ClassId, FieldDefault, FunctionId, Symbol};
 
-/// A variant's number among all those of the program.
+/// A variant's number among all those of an engine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct VariantId(pub u32);
 
 pub struct VariantLayout {
-    pub owner: EnumId,
+    /// Its enum.
+    pub definition: Gc<Definition>,
     pub name: Symbol,
     pub payload: Vec<Symbol>,
     /// The one value of a variant without payload, else its constructor.
@@ -55,13 +60,17 @@ pub enum MemberKind {
 
 pub struct FieldLayout {
     pub name: Symbol,
-    pub is_annotated: bool,
+    pub default: FieldDefault,
+    pub annotation: Option<tree::FieldType>,
     /// The default if it is a literal, else undefined.
     pub literal: Value,
 }
 
 pub struct ClassLayout {
     pub id: ClassId,
+    /// Whatever goes by the id after the class may have died, as a cache does, must hold this.
+    pub lease: Rc<Lease>,
+    pub definition: Gc<Definition>,
     pub name: Symbol,
     pub fields: Vec<FieldLayout>,
     pub member_count: usize,
@@ -73,18 +82,19 @@ pub struct ClassLayout {
 }
 
 impl ClassLayout {
-    pub(in crate::runtime) fn new(
-        program: &Program,
+    pub(super) fn new(
+        store: &Store,
         id: ClassId,
-        literals: Vec<Value>,
+        class: tree::Class,
+        definition: Gc<Definition>,
+        lease: Lease,
     ) -> ClassLayout {
-        let class = &program.classes[id.index()];
         let mut names = HashMap::default();
         let mut operators = [None; Operator::NAMES.len()];
         for (index, member) in class.members.iter().enumerate() {
             let (name, kind) = match *member {
                 tree::Member::Method(name, function) => {
-                    let text = &*program.symbols[name.index()];
+                    let text = store.name(name);
                     if let Some(at) = Operator::NAMES.iter().position(|&known| known == text) {
                         operators[at] = Some((index, function));
                     }
@@ -100,21 +110,33 @@ impl ClassLayout {
         names.extend(numbered.map(|(index, field)| (field.name, MemberKind::Field(index))));
         let is_computed = |field: &tree::Field| !matches!(field.default, FieldDefault::Literal(_));
         let last_computed = class.fields.iter().rposition(is_computed);
-        let layout_of = |(field, literal): (&tree::Field, Value)| FieldLayout {
+        let has_annotations = class.fields.iter().any(|field| field.annotation.is_some());
+        let layout_of = |field: tree::Field| FieldLayout {
             name: field.name,
-            is_annotated: field.annotation.is_some(),
-            literal,
+            literal: match field.default {
+                FieldDefault::Literal(literal) => store.literal(literal),
+                _ => Value::UNDEFINED,
+            },
+            default: field.default,
+            annotation: field.annotation,
         };
         ClassLayout {
             id,
+            lease: Rc::new(lease),
+            definition,
             name: class.name,
-            fields: class.fields.iter().zip(literals).map(layout_of).collect(),
+            fields: class.fields.into_iter().map(layout_of).collect(),
             member_count: class.members.len(),
             literal_defaults_from: last_computed.map_or(0, |index| index + 1),
-            has_annotations: class.fields.iter().any(|field| field.annotation.is_some()),
+            has_annotations,
             names,
             operators,
         }
+    }
+
+    pub(super) fn bytes_held(&self) -> usize {
+        let names = self.names.capacity() * size_of::<(Symbol, MemberKind)>();
+        size_of::<Self>() + size_of_val(&*self.fields) + names
     }
 
     pub fn find(&self, name: Symbol) -> Option<MemberKind> {

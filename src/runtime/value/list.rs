@@ -7,6 +7,7 @@ use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::mem::offset_of;
 use std::ops::Range;
+use std::ptr::NonNull;
 
 use super::{Result, Store, Tag, Value};
 use crate::runtime::heap::{Discards, Gc, Header, Heap};
@@ -259,6 +260,13 @@ impl Gc<List> {
         Ok(())
     }
 
+    /// Stores in a list from [`Store::internal_list`], at its end too if it has the capacity.
+    pub(super) fn set_internal(self, heap: &mut Heap, index: usize, value: Value) -> bool {
+        let fits = self.write_element(index, value) || self.write_last(value);
+        heap.note_store(self.header(), value);
+        fits
+    }
+
     /// Exchanges two elements, if both exist.
     #[inline(always)]
     pub fn swap(self, heap: &mut Heap, a: usize, b: usize) {
@@ -483,6 +491,26 @@ impl Store {
         let list = self.new_list();
         list.reallocate(self, storage, capacity)?;
         Ok(list)
+    }
+
+    /// A list for the engine's own use, which neither the memory limit nor a stop can refuse.
+    pub(super) fn internal_list(&mut self, values: &[Value], capacity: usize) -> Gc<List> {
+        let layout = Layout::array::<Value>(capacity).expect("its values are in memory already");
+        let is_inline = layout.size() <= List::MAX_INLINE_BYTES;
+        let list = self.inline_list(Storage::Any, if is_inline { capacity } else { 0 });
+        if !is_inline {
+            // SAFETY: the layout is not empty, and is the one that `owned_buffer` will give.
+            let data = NonNull::new(unsafe { alloc::alloc(layout) });
+            (list.data).set(
+                data.unwrap_or_else(|| alloc::handle_alloc_error(layout))
+                    .as_ptr(),
+            );
+            list.capacity.set(capacity);
+            self.heap.add_owner(list);
+            self.heap.note_growth(list.header(), layout.size());
+        }
+        values.iter().for_each(|&value| _ = list.write_last(value));
+        list
     }
 
     /// A list of these elements, in the tightest storage.

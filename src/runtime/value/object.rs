@@ -69,7 +69,7 @@ impl Closure {
 
     #[inline(always)]
     pub fn routine(&self) -> &Routine {
-        // SAFETY: routines live as long as the engine.
+        // SAFETY: a closure keeps its routine alive.
         unsafe { self.routine.as_ref() }
     }
 }
@@ -82,7 +82,7 @@ impl Gc<Closure> {
     }
 }
 
-/// The box that a captured variable lives in if it is ever assigned.
+/// The box that a global lives in, or a captured variable that is ever assigned.
 #[repr(C)]
 pub struct VarCell {
     header: Header,
@@ -90,6 +90,16 @@ pub struct VarCell {
 }
 
 impl Gc<VarCell> {
+    #[inline(always)]
+    pub fn get(self) -> Value {
+        self.value.get()
+    }
+
+    /// The address of its value.
+    pub fn value_address(self) -> usize {
+        self.address() + offset_of!(VarCell, value)
+    }
+
     #[inline(always)]
     pub fn set(self, heap: &mut Heap, value: Value) {
         self.value.set(heap, self, value);
@@ -107,7 +117,7 @@ pub struct Class {
 impl Class {
     #[inline(always)]
     pub fn layout(&self) -> &ClassLayout {
-        // SAFETY: layouts live as long as the engine.
+        // SAFETY: a class value keeps its layout alive.
         unsafe { self.layout.as_ref() }
     }
 }
@@ -239,11 +249,13 @@ impl Store {
     }
 
     pub fn new_cell(&mut self, value: Value) -> Value {
+        self.new_numbered_cell(0, value).into()
+    }
+
+    #[inline(always)]
+    pub(super) fn new_numbered_cell(&mut self, id: u32, value: Value) -> Gc<VarCell> {
         let value = Part(Cell::new(value));
-        (self
-            .heap
-            .allocate(Tag::Cell, 0, 0, |header| VarCell { header, value }))
-        .into()
+        (self.heap).allocate(Tag::Cell, id, 0, |header| VarCell { header, value })
     }
 
     /// A class value whose members are all undefined.

@@ -4,7 +4,9 @@ use std::any::{Any, TypeId};
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
-use crate::tree::{Function, FunctionId, FunctionKind, ParamKind, StmtKind};
+use super::{Definition, Source};
+use crate::runtime::heap::Gc;
+use crate::tree::{Function, FunctionId, FunctionKind, ParamKind, Slot, StmtKind};
 
 pub struct Routine {
     /// Whether machine code has taken the interpreter's place.
@@ -22,11 +24,18 @@ pub struct Routine {
     pub parameter_slots: usize,
     pub capture_count: usize,
     pub id: FunctionId,
-    pub function: Rc<Function>,
+    pub function: Function,
+    pub source: Rc<Source>,
+    /// Keeps all that the tree names alive. It is gone once the routine has been released.
+    pub definition: Gc<Definition>,
+    /// The slots that are live throughout, which only a module's body has.
+    pub kept_slots: Vec<Slot>,
     /// The interpreter's form of the body.
     pub body: Attachment,
     /// What the tier knows of it.
     pub compiled: Attachment,
+    /// What the tier has done with it.
+    pub ledger: Attachment,
     pub calls: Heat,
     pub loops: Box<[Heat]>,
 }
@@ -49,7 +58,12 @@ impl Heat {
 }
 
 impl Routine {
-    pub(in crate::runtime) fn new(id: FunctionId, function: Rc<Function>) -> Routine {
+    pub(super) fn new(
+        id: FunctionId,
+        function: Function,
+        source: Rc<Source>,
+        definition: Gc<Definition>,
+    ) -> Routine {
         let parameters = function.params.len() + usize::from(function.kind == FunctionKind::Method);
         let is_plain = (function.params.iter()).all(|param| param.kind == ParamKind::Positional);
         let outgoing = function.statements.iter().map(|stmt| match &stmt.kind {
@@ -67,9 +81,13 @@ impl Routine {
             capture_count: function.capture_count as usize,
             id,
             compiled: Attachment::default(),
+            ledger: Attachment::default(),
             calls: Heat::default(),
             loops: function.loops.iter().map(|_| Heat::default()).collect(),
             function,
+            source,
+            definition,
+            kept_slots: Vec::new(),
             body: Attachment::default(),
         }
     }

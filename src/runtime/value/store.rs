@@ -4,26 +4,28 @@
 //! roots: no object that it has seen can be freed before it returns.
 
 use std::cell::Cell;
-use std::rc::Rc;
 use std::sync::Arc;
 
 use foldhash::fast::RandomState;
 
-use super::layout::VariantLayout;
+use super::definitions::Definitions;
+use super::rooted::RootPages;
 use super::string::Cursor;
-use super::{
-    Calls, ClassLayout, ErrorKind, Failure, ForeignType, Raised, Result, Routine, Stop, Str, Tag,
-    Value, VariantId,
-};
+use super::{Calls, ErrorKind, Failure, ForeignType, Raised, Result, Stop, Str, Value};
 use crate::runtime::heap::{Gc, Heap, Signals};
-use crate::syntax::{Pos, SourceMap};
-use crate::tree::{ClassId, Compiler, EnumId, FunctionId, GlobalId, Program, Symbol};
+use crate::syntax::Pos;
+use crate::tree::Constant;
+
+/// What an engine and a first short script take, which is not held against the memory limit.
+const START_UP_BYTES: usize = 64 * 1024;
+/// The same for each function that the host has registered, with its global.
+const HOST_FUNCTION_BYTES: usize = 256;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
     /// How many calls may be active at once, and how deep data may be printed or compared.
     pub max_depth: usize,
-    /// The most bytes that a script's values may take.
+    /// The most bytes that values, source, trees and machine code may take.
     pub max_memory: usize,
 }
 
@@ -45,25 +47,19 @@ pub struct Store {
     pub calls: Calls,
     pub signals: Arc<Signals>,
     pub heap: Heap,
-    pub compiler: Compiler,
     /// While set, raising leaves no trace, and reaching script code fails instead.
     pub(in crate::runtime) forbids_effects: bool,
     pub(in crate::runtime) limits: Limits,
-    pub(in crate::runtime) failure: Option<Failure>,
+    pub(super) failure: Option<Failure>,
     pub(super) failure_trace: Vec<Pos>,
     pub(super) hasher: RandomState,
-    pub(in crate::runtime) ascii_strings: Vec<Gc<Str>>,
+    pub(super) ascii_strings: Vec<Gc<Str>>,
     pub(super) string_cursor: Cell<Option<Cursor>>,
     pub(super) spare_text: String,
     pub(in crate::runtime) foreign_types: Vec<ForeignType>,
     pub(in crate::runtime) has_custom_equality: bool,
-    pub(in crate::runtime) routines: Vec<Rc<Routine>>,
-    pub(in crate::runtime) class_layouts: Vec<Rc<ClassLayout>>,
-    pub(in crate::runtime) variants: Vec<VariantLayout>,
-    pub(in crate::runtime) first_variants: Vec<u32>,
-    pub(in crate::runtime) globals: Vec<Rc<Cell<Value>>>,
-    /// The string value of each symbol that has needed one, else null.
-    pub(in crate::runtime) symbol_strings: Vec<Value>,
+    pub(super) definitions: Definitions,
+    pub(super) rooted: RootPages,
 }
 
 impl Store {
@@ -72,12 +68,11 @@ impl Store {
         let signals = Arc::new(Signals::default());
         let mut heap = Heap::new(limits.max_memory, Arc::clone(&signals));
         let ascii_strings = ('\0'..='\x7F').map(|ascii| Str::of_char(&mut heap, ascii));
-        Store {
+        let mut store = Store {
             ascii_strings: ascii_strings.collect(),
             calls: Calls::new(),
             signals,
             heap,
-            compiler: Compiler::default(),
             forbids_effects: false,
             limits,
             failure: None,
@@ -87,13 +82,11 @@ impl Store {
             spare_text: String::new(),
             foreign_types,
             has_custom_equality: false,
-            routines: Vec::new(),
-            class_layouts: Vec::new(),
-            variants: Vec::new(),
-            first_variants: Vec::new(),
-            globals: Vec::new(),
-            symbol_strings: Vec::new(),
-        }
+            definitions: Definitions::default(),
+            rooted: RootPages::default(),
+        };
+        store.update_exemption();
+        store
     }
 
     /// Records where the running function is, before anything that may raise or call.
@@ -107,14 +100,6 @@ impl Store {
         self.has_custom_equality
     }
 
-    pub fn program(&self) -> &Program {
-        &self.compiler.program
-    }
-
-    pub fn sources(&self) -> &SourceMap {
-        &self.compiler.sources
-    }
-
     /// The one string of each ASCII character, by its code.
     pub fn ascii_strings(&self) -> &[Gc<Str>] {
         &self.ascii_strings
@@ -124,62 +109,30 @@ impl Store {
         self.limits
     }
 
-    pub fn name(&self, symbol: Symbol) -> &str {
-        &self.program().symbols[symbol.index()]
-    }
-
-    pub fn routines(&self) -> &[Rc<Routine>] {
-        &self.routines
-    }
-
-    pub fn routine(&self, id: FunctionId) -> &Rc<Routine> {
-        &self.routines[id.index()]
-    }
-
-    pub fn class_layout(&self, id: ClassId) -> &Rc<ClassLayout> {
-        &self.class_layouts[id.index()]
-    }
-
-    pub fn variant(&self, id: VariantId) -> &VariantLayout {
-        &self.variants[id.0 as usize]
-    }
-
-    pub fn variant_id(&self, owner: EnumId, index: u32) -> VariantId {
-        VariantId(self.first_variants[owner.index()] + index)
-    }
-
-    /// A global's cell, whose address never changes.
-    pub fn global(&self, id: GlobalId) -> &Rc<Cell<Value>> {
-        &self.globals[id.index()]
-    }
-
-    /// A global's value, or the NameError for using it too early.
-    pub fn read_global(&mut self, id: GlobalId) -> Result<Value> {
-        match self.global(id).get() {
-            value if value.is_undefined() => {
-                Err(self.used_too_early(self.program().globals[id.index()].name))
-            }
-            value => Ok(value),
+    /// The value of a constant other than a built-in. The tree that holds it keeps it alive.
+    pub(in crate::runtime) fn literal(&self, constant: Constant) -> Value {
+        match constant {
+            Constant::Null | Constant::Library(_) => Value::NULL,
+            Constant::Unit => Value::UNIT,
+            Constant::Bool(truth) => Value::bool(truth),
+            Constant::Int(int) => Value::int(int),
+            Constant::Float(float) => Value::float(float),
+            Constant::Str(symbol) => self.symbol_string(symbol),
+            Constant::Enum(id) => self.enum_layout(id).definition.into(),
+            Constant::Module(id) => self.module(id).definition.into(),
         }
     }
 
-    #[cold]
-    pub fn used_too_early(&mut self, name: Symbol) -> Raised {
-        self.error_with_help(
-            ErrorKind::Name,
-            &format!("`{}` is used before it exists", self.name(name)),
-            "its declaration has not run yet: move it above the code that uses it",
-        )
+    /// Machine code never stops a script, so it is exempt from the limit once it has been admitted.
+    pub(super) fn update_exemption(&mut self) {
+        let own = START_UP_BYTES + self.definitions.host_functions * HOST_FUNCTION_BYTES;
+        self.heap.set_exempt(own + self.definitions.code_bytes);
     }
 
-    /// The one string value of a symbol, which stays rooted for good.
-    pub fn symbol_string(&mut self, symbol: Symbol) -> Value {
-        if self.symbol_strings[symbol.index()].tag() == Tag::Null {
-            let text = std::mem::take(&mut self.compiler.program.symbols[symbol.index()]);
-            self.symbol_strings[symbol.index()] = self.literal_str(&text).into();
-            self.compiler.program.symbols[symbol.index()] = text;
-        }
-        self.symbol_strings[symbol.index()]
+    /// Whether that much machine code fits within the memory limit, beside all that is live.
+    pub fn has_room_for_code(&self, bytes: usize) -> bool {
+        let needed = self.heap.settled().max(self.definitions.code_bytes) + bytes;
+        needed <= self.limits.max_memory.saturating_add(START_UP_BYTES)
     }
 
     #[cold]

@@ -301,7 +301,7 @@ impl Store {
     }
 
     /// Must come before a collection, which may give the cursor's address to another string.
-    pub(in crate::runtime) fn forget_cursor(&self) {
+    pub(super) fn forget_cursor(&self) {
         self.string_cursor.take();
     }
 

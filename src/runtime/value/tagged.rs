@@ -4,11 +4,10 @@
 //! zeroed memory reads as null.
 
 use super::{
-    Bound, Class, Closure, Dict, ErrorObject, ForeignBox, HostFunction, Instance, List, Range, Str,
-    Type, VarCell, Variant, VariantId,
+    Bound, Class, Closure, Definition, Dict, ErrorObject, ForeignBox, HostFunction, Instance, List,
+    Range, Str, Type, VarCell, Variant,
 };
 use crate::runtime::heap::{Gc, Header};
-use crate::tree::EnumId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[repr(u64)]
@@ -24,11 +23,11 @@ pub enum Tag {
     /// A built-in or host type.
     Type,
     StdModule,
+    // From here on the payload points to a heap object.
     /// A variant with a payload, named but not yet called.
     Constructor,
     Enum,
     Module,
-    // From here on the payload points to a heap object.
     /// A function of the embedding program.
     Host,
     Str,
@@ -45,11 +44,13 @@ pub enum Tag {
     Cell,
     /// An object that the library or the embedding program defines in Rust.
     Foreign,
+    /// What keeps a function, a class or a file loaded. Only the engine's own lists hold it.
+    Definition,
 }
 
 impl Tag {
-    pub const FIRST_HEAP: Tag = Tag::Host;
-    const COUNT: u64 = Tag::Foreign as u64 + 1;
+    pub const FIRST_HEAP: Tag = Tag::Constructor;
+    const COUNT: u64 = Tag::Definition as u64 + 1;
 
     #[inline(always)]
     pub fn from_number(number: u64) -> Option<Tag> {
@@ -102,10 +103,11 @@ macro_rules! heap_values {
             Native(NativeRef),
             Type(Type),
             StdModule(StdModuleRef),
-            Constructor(VariantId),
-            Enum(EnumId),
-            Module(usize),
+            Constructor(Gc<Definition>),
+            Enum(Gc<Definition>),
+            Module(Gc<Definition>),
             $($tag(Gc<$object>),)*
+            Definition(Gc<Definition>),
         }
 
         impl Value {
@@ -115,7 +117,7 @@ macro_rules! heap_values {
                 let bits = match self.tag {
                     _ if cfg!(target_endian = "little") => self.bits,
                     Tag::Bool => self.bits << 56,
-                    Tag::Constructor | Tag::Type | Tag::Enum => self.bits << 32,
+                    Tag::Type => self.bits << 32,
                     _ => self.bits,
                 };
                 // SAFETY: `View` has `Tag`'s variants in `Tag`'s order, each followed by the
@@ -196,12 +198,6 @@ impl Value {
         Value::new(Tag::Bool, truth as u64)
     }
 
-    /// A value that is an index into one of the engine's tables.
-    pub(in crate::runtime) fn numbered(tag: Tag, index: usize) -> Value {
-        assert!(tag >= Tag::Constructor && !tag.is_heap());
-        Value::new(tag, index as u64)
-    }
-
     #[inline(always)]
     pub fn tag(self) -> Tag {
         self.tag
@@ -232,6 +228,15 @@ impl Value {
     #[inline(always)]
     pub fn as_bool(self) -> Option<bool> {
         (self.tag == Tag::Bool).then_some(self.bits != 0)
+    }
+
+    pub(super) fn as_definition(self) -> Option<Gc<Definition>> {
+        match self.view() {
+            View::Constructor(it) | View::Enum(it) | View::Module(it) | View::Definition(it) => {
+                Some(it)
+            }
+            _ => None,
+        }
     }
 
     #[inline(always)]
@@ -306,8 +311,10 @@ impl From<Type> for Value {
     }
 }
 
-impl From<EnumId> for Value {
-    fn from(id: EnumId) -> Value {
-        Value::new(Tag::Enum, id.0.into())
+impl From<Gc<Definition>> for Value {
+    #[inline(always)]
+    fn from(definition: Gc<Definition>) -> Value {
+        // SAFETY: a definition is allocated with one of the four tags that stand for one.
+        unsafe { Value::of_object(definition.header()) }
     }
 }

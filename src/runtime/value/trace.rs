@@ -2,8 +2,12 @@
 
 use std::ops::Range;
 
-use super::{Dict, ErrorObject, ForeignBox, HostFunction, Storage, Value, View};
-use crate::runtime::heap::{Discards, Gc, Header, Heap, PARTS_PER_STEP, Tracer};
+use super::definitions::{Definitions, GLOBAL_BYTES};
+use super::symbols::SYMBOL_BYTES;
+use super::{
+    Dict, ErrorObject, Failure, ForeignBox, HostFunction, Routine, Storage, Store, Value, View,
+};
+use crate::runtime::heap::{Discards, Gc, Graph, Header, Heap, PARTS_PER_STEP, Tracer};
 
 impl Tracer {
     /// Keeps `value` and all it refers to alive.
@@ -78,66 +82,152 @@ fn scan_container(object: Gc<Header>, tracer: &mut Tracer) {
     }
 }
 
-/// See [`Graph::scan`](crate::runtime::heap::Graph::scan).
-#[inline(always)]
-pub fn scan(object: Gc<Header>, tracer: &mut Tracer) -> usize {
-    match view(object) {
-        View::Str(string) => string.visit_buffer(tracer),
-        View::List(list) => {
-            scan_container(object, tracer);
-            return list.owned_bytes();
-        }
-        View::Dict(dict) => {
-            scan_container(object, tracer);
-            return dict.owned_bytes();
-        }
-        View::Foreign(foreign) => {
-            scan_container(object, tracer);
-            return foreign.owned_bytes();
-        }
-        View::Closure(closure) => tracer.visit_all(closure.captures().iter().copied()),
-        View::Bound(bound) => tracer.visit_all([bound.receiver, bound.method]),
-        View::Instance(instance) => {
-            tracer.visit(instance.class.header());
-            tracer.visit_all(instance.fields().iter().map(|field| field.get()));
-        }
-        View::Variant(variant) => tracer.visit_all(variant.payload().iter().copied()),
-        View::Class(class) => tracer.visit_all(class.members().iter().map(|it| it.get())),
-        View::Error(error) => {
-            tracer.visit(error.message.header());
-            return error.owned_bytes();
-        }
-        View::Cell(cell) => tracer.visit_value(cell.value.get()),
-        _ => {}
+/// How much of a dead definition's memory is freed for each unit of the collector's work.
+const DEFINITION_BYTES_PER_UNIT: usize = 32;
+
+/// An engine's objects, without its heap.
+struct Objects<'a, R> {
+    definitions: &'a mut Definitions,
+    visit_roots: R,
+    forget: &'a dyn Fn(&Routine),
+}
+
+impl<R: FnMut(&Definitions, &mut Tracer)> Graph for Objects<'_, R> {
+    fn visit_roots(&mut self, tracer: &mut Tracer) {
+        (self.visit_roots)(self.definitions, tracer);
     }
-    0
-}
 
-/// See [`Graph::scan_parts`](crate::runtime::heap::Graph::scan_parts).
-pub fn scan_parts(object: Gc<Header>, end: usize, tracer: &mut Tracer) -> usize {
-    let end = end.min(part_count(object));
-    let start = end.saturating_sub(PARTS_PER_STEP);
-    visit_parts(object, start..end, tracer);
-    start
-}
-
-/// See [`Graph::release`](crate::runtime::heap::Graph::release).
-///
-/// # Safety
-/// The object must be intact, and must never be used again.
-#[inline]
-pub unsafe fn release(object: Gc<Header>, discards: &mut Discards) -> usize {
-    let address = object.address();
-    // SAFETY: the object is of the type that its kind says, and the caller gives it up.
-    unsafe {
+    #[inline(always)]
+    fn scan(&self, object: Gc<Header>, tracer: &mut Tracer) -> usize {
+        let if_owner = |bytes| if object.has(Header::OWNER) { bytes } else { 0 };
         match view(object) {
-            View::List(list) => return list.release(discards),
-            View::Dict(_) => return (address as *mut Dict).read().release(discards),
-            View::Error(_) => (address as *mut ErrorObject).drop_in_place(),
-            View::Foreign(_) => (address as *mut ForeignBox).drop_in_place(),
-            View::Host(_) => (address as *mut HostFunction).drop_in_place(),
+            View::Str(string) => {
+                string.visit_buffer(tracer);
+                return if_owner(SYMBOL_BYTES);
+            }
+            View::List(list) => {
+                scan_container(object, tracer);
+                return list.owned_bytes();
+            }
+            View::Dict(dict) => {
+                scan_container(object, tracer);
+                return dict.owned_bytes();
+            }
+            View::Foreign(foreign) => {
+                scan_container(object, tracer);
+                return foreign.owned_bytes();
+            }
+            View::Closure(closure) => {
+                tracer.visit(closure.routine().definition.header());
+                tracer.visit_all(closure.captures().iter().copied());
+            }
+            View::Bound(bound) => tracer.visit_all([bound.receiver, bound.method]),
+            View::Instance(instance) => {
+                tracer.visit(instance.class.header());
+                tracer.visit_all(instance.fields().iter().map(|field| field.get()));
+            }
+            View::Variant(variant) => {
+                tracer.visit(self.definitions.variant(variant.id()).definition.header());
+                tracer.visit_all(variant.payload().iter().copied());
+            }
+            View::Class(class) => {
+                tracer.visit(class.layout().definition.header());
+                tracer.visit_all(class.members().iter().map(|member| member.get()));
+            }
+            View::Error(error) => {
+                tracer.visit(error.message.header());
+                self.definitions.sources.visit(&error.trace, tracer);
+                return error.owned_bytes();
+            }
+            View::Cell(cell) => {
+                tracer.visit_value(cell.get());
+                return if_owner(GLOBAL_BYTES);
+            }
+            View::Constructor(it) | View::Enum(it) | View::Module(it) | View::Definition(it) => {
+                tracer.visit_all([it.references.get(), it.code_references.get()]);
+                return it.bytes();
+            }
             _ => {}
         }
+        0
     }
-    0
+
+    fn scan_parts(&self, object: Gc<Header>, end: usize, tracer: &mut Tracer) -> usize {
+        let end = end.min(part_count(object));
+        let start = end.saturating_sub(PARTS_PER_STEP);
+        visit_parts(object, start..end, tracer);
+        start
+    }
+
+    #[inline]
+    unsafe fn release(&mut self, object: Gc<Header>, discards: &mut Discards) -> usize {
+        let address = object.address();
+        // SAFETY: the object is of the type that its kind says, and the caller gives it up.
+        unsafe {
+            match view(object) {
+                View::List(list) => return list.release(discards),
+                View::Dict(_) => return (address as *mut Dict).read().release(discards),
+                View::Error(_) => (address as *mut ErrorObject).drop_in_place(),
+                View::Foreign(_) => (address as *mut ForeignBox).drop_in_place(),
+                View::Host(_) => {
+                    self.definitions.host_functions -= 1;
+                    (address as *mut HostFunction).drop_in_place();
+                }
+                View::Str(string) => self.definitions.symbols.release(string),
+                View::Cell(_) => drop(self.definitions.globals.remove(object.detail())),
+                View::Enum(it) | View::Module(it) | View::Definition(it) => {
+                    let routine = self.definitions.release(&it);
+                    routine.inspect(|routine| (self.forget)(routine));
+                    return it.bytes() / DEFINITION_BYTES_PER_UNIT;
+                }
+                _ => {}
+            }
+        }
+        0
+    }
+}
+
+impl Store {
+    /// Lets the collector do its next share of work: see [`Heap::pause`]. `visit_roots` adds the
+    /// roots that lie outside the store, and `forget` hears of each routine that is released.
+    pub(in crate::runtime) fn collect(
+        &mut self,
+        mut visit_roots: impl FnMut(&mut Tracer),
+        forget: &dyn Fn(&Routine),
+    ) -> bool {
+        self.forget_cursor();
+        self.update_exemption();
+        let visit_roots = |definitions: &Definitions, tracer: &mut Tracer| {
+            visit_roots(tracer);
+            tracer.visit_all(self.ascii_strings.iter().map(|&string| string.into()));
+            tracer.visit_all(self.rooted.pages.iter().map(|&page| page.into()));
+            tracer.visit_all(self.foreign_types.iter().flat_map(|kind| kind.values()));
+            if let Some(failure) = self.failure {
+                definitions.sources.visit(&self.failure_trace, tracer);
+                if let Failure::Error(error) = failure {
+                    tracer.visit_value(error);
+                }
+            }
+        };
+        self.heap.pause(&mut Objects {
+            definitions: &mut self.definitions,
+            visit_roots,
+            forget,
+        })
+    }
+
+    /// Releases all that objects own.
+    ///
+    /// # Safety
+    /// No object may be used afterwards.
+    pub(in crate::runtime) unsafe fn release_all(&mut self, forget: &dyn Fn(&Routine)) {
+        self.rooted.close();
+        let mut objects = Objects {
+            definitions: &mut self.definitions,
+            visit_roots: |_: &Definitions, _: &mut Tracer| {},
+            forget,
+        };
+        // SAFETY: as the caller promises.
+        unsafe { self.heap.release_all(&mut objects) };
+    }
 }

@@ -50,13 +50,14 @@ impl Type {
         Type((Self::FIRST_FOREIGN + index) as u32)
     }
 
-    pub(in crate::runtime) fn names() -> impl Iterator<Item = &'static str> {
+    fn names() -> impl Iterator<Item = &'static str> {
         let core = CORE_NAMES.iter().map(|names| names.0);
         (core.chain(["Error"])).chain(ErrorKind::ALL.iter().map(|kind| kind.name()))
     }
 
-    pub(in crate::runtime) fn named(name: &str) -> Option<Type> {
-        (Self::names().position(|known| known == name)).map(|index| Type(index as u32))
+    /// The core types and the kinds of error, by name.
+    pub(in crate::runtime) fn built_in() -> impl Iterator<Item = (&'static str, Type)> {
+        Self::names().zip((0..).map(Type))
     }
 
     /// The set of its members' tags, if the tag alone decides membership.
@@ -118,7 +119,7 @@ impl Store {
                 _ => false,
             },
             (View::Class(class), View::Instance(instance)) => instance.class == class,
-            (View::Enum(id), View::Variant(variant)) => self.variant(variant.id()).owner == id,
+            (View::Enum(kind), View::Variant(it)) => self.variant(it.id()).definition == kind,
             _ => false,
         }
     }
@@ -149,7 +150,7 @@ impl Store {
     pub fn name_of_type(&self, kind: Value) -> &str {
         match kind.view() {
             View::Class(class) => self.name(class.layout().name),
-            View::Enum(id) => self.name(self.program().enums[id.index()].name),
+            View::Enum(kind) => self.name(self.enum_layout(kind.enum_id()).name),
             View::Type(kind) => match kind.foreign_index() {
                 Some(index) => &self.foreign_types[index].name,
                 None => Type::names().nth(kind.0 as usize).unwrap_or_default(),
@@ -162,7 +163,9 @@ impl Store {
     pub fn type_name(&self, value: Value) -> &str {
         match value.view() {
             View::Instance(instance) => self.name_of_type(instance.class.into()),
-            View::Variant(variant) => self.name_of_type(self.variant(variant.id()).owner.into()),
+            View::Variant(variant) => {
+                self.name_of_type(self.variant(variant.id()).definition.into())
+            }
             View::Error(error) => error.kind.name(),
             View::Foreign(foreign) => self.name_of_type(foreign.kind().into()),
             _ => value.tag().name(),

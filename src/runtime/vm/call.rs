@@ -128,7 +128,7 @@ impl Vm {
             View::Closure(closure) => self.call_closure(closure, args, keywords),
             View::Native(native) => self.call_native_by_name(native.get(), args, keywords),
             View::Class(class) => self.construct(class, args, keywords),
-            View::Constructor(id) => self.construct_variant(id, args, keywords),
+            View::Constructor(it) => self.construct_variant(it.variant_id(), args, keywords),
             View::Bound(bound) if keywords.is_empty() => {
                 self.call_method(bound.method, bound.receiver, args)
             }
@@ -222,11 +222,11 @@ impl Vm {
             slots.set(Slot(index as u32), value.unwrap_or(Value::UNDEFINED));
         }
         if !rest.is_empty() {
-            let name = self.function_name(function);
+            let name = &function.title;
             let optional = function.params.iter().filter(|param| param.has_default);
             let most = args.len() - rest.len();
             let least = most.saturating_sub(optional.count());
-            return Err(self.wrong_count(&name, least..=most, args.len(), None));
+            return Err(self.wrong_count(name, least..=most, args.len(), None));
         }
         let nameable = function.params.iter().map(|param| match param.kind {
             ParamKind::Positional | ParamKind::KeywordOnly => param.name,
@@ -252,11 +252,10 @@ impl Vm {
                 }
                 (None, None) => {
                     let known = nameable.flatten().map(|name| self.name(name).to_owned());
-                    let (name, known): (_, Vec<_>) =
-                        (self.function_name(function), known.collect());
-                    return Err(self.unknown_keyword(&name, keyword.text(), known));
+                    let known: Vec<_> = known.collect();
+                    return Err(self.unknown_keyword(&function.title, keyword.text(), known));
                 }
-                _ => return Err(self.given_twice(&self.function_name(function), keyword.text())),
+                _ => return Err(self.given_twice(&function.title, keyword.text())),
             }
         }
         for (index, param) in function.params.iter().enumerate() {
@@ -269,7 +268,7 @@ impl Vm {
 
     #[cold]
     fn missing_argument(&mut self, function: &Function, index: usize) -> Raised {
-        let name = self.function_name(function);
+        let name = &function.title;
         let message = match function.params[index].name {
             Some(param) => format!("`{name}` needs a value for `{}`", self.name(param)),
             None => format!("`{name}` needs argument {}", index + 1),

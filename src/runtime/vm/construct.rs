@@ -47,16 +47,15 @@ impl Vm {
         )?;
         let fields = instance.fields().iter().zip(&layout.fields).enumerate();
         for (index, (cell, field)) in fields.clone() {
-            let default = &self.program().classes[layout.id.index()].fields[index].default;
             if !cell.get().is_undefined() {
                 self.check_field(class, index, cell.get())?;
-            } else if let FieldDefault::Required = default {
+            } else if let FieldDefault::Required = field.default {
                 let (class, field) = (self.name(layout.name), self.name(field.name));
                 raise!(self, Argument, "`{class}` needs a value for `{field}`");
             }
         }
         for (index, (_, field)) in fields.filter(|(_, (cell, _))| cell.get().is_undefined()) {
-            let value = match self.program().classes[layout.id.index()].fields[index].default {
+            let value = match field.default {
                 FieldDefault::Computed(member) => {
                     self.call(class.members()[member as usize].get(), &[])?
                 }
@@ -107,13 +106,13 @@ impl Vm {
     ) -> Result<()> {
         let layout = class.layout();
         let name = layout.fields[index].name;
-        let kind = match self.program().classes[layout.id.index()].fields[index].annotation {
+        let kind = match layout.fields[index].annotation {
             None => return Ok(()),
             Some(FieldType::Constant(constant)) => self.constant(constant),
             Some(FieldType::Global(global)) => self.read_global(global)?,
             Some(FieldType::Member(member)) => {
                 let held = class.members()[member as usize].get();
-                held.as_cell().map_or(held, |cell| cell.value.get())
+                held.as_cell().map_or(held, |cell| cell.get())
             }
         };
         if kind.is_undefined() {
@@ -144,7 +143,7 @@ impl Vm {
         if given != count {
             let name = format!(
                 "{}.{}",
-                self.name_of_type(variant.owner.into()),
+                self.name_of_type(variant.definition.into()),
                 self.name(owner)
             );
             return Err(self.wrong_count(&name, count..=count, given, None));

@@ -1,14 +1,11 @@
-//! How functions and types written in Rust are declared, and the table that names them.
+//! How functions and types written in Rust are declared.
 
-use std::cell::RefCell;
-
-use super::Vm;
+use super::{Catalog, Vm};
 use crate::runtime::heap::Gc;
 use crate::runtime::value::{
-    Foreign, ForeignBox, ForeignType, HostFunction, NativeRef, Result, StdModuleRef, Store, Tag,
-    Type, Value, View,
+    Foreign, ForeignType, HostFunction, NativeRef, Result, StdModuleRef, Store, Tag, Type, Value,
+    View,
 };
-use crate::tree::{Library, LibraryItem};
 
 type WithStore = fn(&mut Store, &[Value]) -> Result<Value>;
 type WithVm = fn(&mut Vm, &[Value]) -> Result<Value>;
@@ -162,111 +159,15 @@ pub struct NativeModule {
     pub types: &'static [&'static NativeType],
 }
 
-/// Everything that the library declares.
-pub struct Catalog {
-    pub globals: &'static [&'static [Native]],
-    /// The methods of ints, floats, strings, lists, dicts and ranges.
-    pub methods: fn(Tag) -> &'static [&'static [Native]],
-    pub modules: &'static [&'static NativeModule],
-    /// Every native type, whether or not a module exports it. Their names differ.
-    pub types: &'static [&'static NativeType],
-    /// Steps the library's own iterators without a call of `op_next`; none for other objects.
-    pub next_item: fn(&mut Vm, &ForeignBox) -> Option<Result<Option<Value>>>,
-}
-
-impl Catalog {
-    pub fn methods_of(&self, receiver: Tag) -> impl Iterator<Item = &'static Native> {
-        natives((self.methods)(receiver))
-    }
-
-    pub fn method(&self, receiver: Tag, name: &str) -> Option<&'static Native> {
-        self.methods_of(receiver).find(|method| method.name == name)
-    }
-
-    pub(super) fn type_of(&self, native: &NativeType) -> Type {
-        let is_it = |known: &&NativeType| known.name == native.name;
-        let index = self.types.iter().position(is_it);
-        Type::foreign(index.expect("every native type is listed in the catalog"))
-    }
-
-    pub(in crate::runtime) fn module_items(
-        &self,
-        module: &'static NativeModule,
-    ) -> impl Iterator<Item = (&'static str, Value)> {
-        let functions = natives(module.functions).map(|native| (native.name, native.into()));
-        let constants = module.constants.iter().map(|item| (item.name, item.value));
-        let types = (module.types.iter()).map(|&kind| (kind.name, self.type_of(kind).into()));
-        functions.chain(constants).chain(types)
-    }
-}
-
-fn natives(groups: &'static [&[Native]]) -> impl Iterator<Item = &'static Native> {
-    groups.iter().copied().flatten()
-}
-
-/// The built-ins that scripts have named, numbered as they are asked for.
-pub(super) struct Builtins {
-    pub catalog: &'static Catalog,
-    pub args: Value,
-    pub items: RefCell<Vec<Value>>,
-}
-
-impl Builtins {
-    fn number(&self, value: Value) -> LibraryItem {
-        let mut items = self.items.borrow_mut();
-        let known = items.iter().position(|item| item.is_identical(value));
-        LibraryItem(known.unwrap_or_else(|| {
-            items.push(value);
-            items.len() - 1
-        }) as u32)
-    }
-}
-
-impl Library for Builtins {
-    fn global(&self, name: &str) -> Option<LibraryItem> {
-        let function = natives(self.catalog.globals).find(|native| native.name == name);
-        let value = (function.map(Value::from))
-            .or_else(|| Type::named(name).map(Value::from))
-            .or((name == "args").then_some(self.args));
-        value.map(|value| self.number(value))
-    }
-
-    fn global_names(&self) -> Vec<&'static str> {
-        let functions = natives(self.catalog.globals).map(|native| native.name);
-        functions.chain(Type::names()).chain(["args"]).collect()
-    }
-
-    fn module(&self, name: &str) -> Option<(LibraryItem, Vec<(&'static str, LibraryItem)>)> {
-        let &module = (self.catalog.modules.iter()).find(|module| module.name == name)?;
-        let items = self.catalog.module_items(module);
-        let items = items.map(|(name, value)| (name, self.number(value)));
-        let module = self.number(module.into());
-        Some((module, items.collect()))
-    }
-
-    fn module_names(&self) -> Vec<&'static str> {
-        (self.catalog.modules.iter().map(|module| module.name)).collect()
-    }
-
-    fn is_type(&self, item: LibraryItem) -> bool {
-        self.items.borrow()[item.index()].is_type()
-    }
-}
-
 impl Vm {
     pub fn catalog(&self) -> &'static Catalog {
-        self.builtins.catalog
+        self.catalog
     }
 
     /// Boxes an object of one of the catalog's types.
     pub fn new_native_object(&mut self, native: &NativeType, object: impl Foreign) -> Value {
         let kind = self.catalog().type_of(native);
         self.new_foreign(kind, object)
-    }
-
-    /// The names of the built-ins that are in scope everywhere.
-    pub fn builtin_names(&self) -> Vec<&'static str> {
-        self.builtins.global_names()
     }
 
     pub fn add_type(&mut self, kind: ForeignType) -> Type {

@@ -46,11 +46,9 @@ pub struct Lexed {
     pub has_lone_brace: bool,
 }
 
-/// Splits `text`, whose first byte is at `base`.
-pub fn lex(text: &str, base: Pos) -> Lexed {
+pub fn lex(text: &str) -> Lexed {
     let mut lexer = Lexer {
         text,
-        base,
         at: 0,
         counted: 0,
         line: 1,
@@ -69,7 +67,6 @@ pub fn lex(text: &str, base: Pos) -> Lexed {
 
 struct Lexer<'a> {
     text: &'a str,
-    base: Pos,
     at: usize,
     /// `line` is the line of this offset.
     counted: usize,
@@ -114,7 +111,7 @@ impl<'a> Lexer<'a> {
     }
 
     fn span(&self, start: usize, end: usize) -> Span {
-        let pos = |offset| Pos(self.base.0 + offset as u32);
+        let pos = |offset| Pos(offset as u32);
         Span {
             start: pos(start),
             end: pos(end),

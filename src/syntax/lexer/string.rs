@@ -47,7 +47,7 @@ impl Lexer<'_> {
             self.at += 1;
             self.push(TokenKind::CloseQuote, self.at - 1);
         } else {
-            let opened = self.out.tokens[quote].span.start.0 - self.base.0;
+            let opened = self.out.tokens[quote].span.start.0;
             self.cut_short(opened as usize, 1, "string", CLOSE_IT);
         }
     }

@@ -22,9 +22,8 @@ pub struct Parsed {
     is_incomplete: bool,
 }
 
-/// Parses `text`, whose first byte is at `base`.
-pub fn parse(text: &str, base: Pos) -> Parsed {
-    let lexed = lex(text, base);
+pub fn parse(text: &str) -> Parsed {
+    let lexed = lex(text);
     if lexed.is_too_deep {
         return Parsed {
             ast: None,
@@ -34,7 +33,6 @@ pub fn parse(text: &str, base: Pos) -> Parsed {
     }
     let mut parser = Parser {
         text,
-        base,
         lexed,
         at: 0,
         nesting: 0,
@@ -43,7 +41,7 @@ pub fn parse(text: &str, base: Pos) -> Parsed {
     };
     let body = parser.statements(TokenKind::End);
     let span = Span {
-        start: base,
+        start: Pos(0),
         end: parser.token().span.end,
     };
     let Parser { lexed, mut ast, .. } = parser;
@@ -62,7 +60,7 @@ pub fn parse(text: &str, base: Pos) -> Parsed {
 /// Whether more lines could complete the text: it ends inside a bracket, string or comment, or
 /// after an operator.
 pub fn is_incomplete(text: &str) -> bool {
-    parse(text, Pos(0)).is_incomplete
+    parse(text).is_incomplete
 }
 
 /// The statement is abandoned, and its error has been recorded.
@@ -72,7 +70,6 @@ type Parse<T> = Result<T, Abandoned>;
 
 struct Parser<'a> {
     text: &'a str,
-    base: Pos,
     lexed: Lexed,
     at: usize,
     /// How many constructs that nest without a bracket are open.
@@ -118,7 +115,7 @@ impl<'a> Parser<'a> {
     }
 
     fn source(&self, span: Span) -> &'a str {
-        &self.text[(span.start.0 - self.base.0) as usize..(span.end.0 - self.base.0) as usize]
+        &self.text[span.start.0 as usize..span.end.0 as usize]
     }
 
     /// The text of the name `distance` tokens ahead, if one is there.

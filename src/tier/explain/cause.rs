@@ -2,7 +2,7 @@
 //!
 //! It evaluates expressions only as far as that has no effect, so the script cannot tell.
 
-use super::notes::{Assumed, Notes, Path, Seen, for_each_node};
+use super::notes::{Assumed, Notes, Path, Seen};
 use super::words::{Speller, kind_names, one_of, shape_name, storage_names};
 use crate::runtime::{Failure, Frame, Storage, Tag, Value, View, Vm, access, arith, member, text};
 use crate::tier::ExitReason;
@@ -143,7 +143,7 @@ impl<'a> Inquiry<'a> {
     fn new_division(&mut self) -> Option<String> {
         let (assumed, stmt) = (self.assumed()?, &self.function.statements[self.at.index()]);
         let mut found = None;
-        for_each_node(stmt, |expr| {
+        stmt.for_each_node(|expr| {
             if let (None, ExprKind::Binary(BinaryOp::Div | BinaryOp::Rem, left, right)) =
                 (&found, &expr.kind)
             {
@@ -238,7 +238,7 @@ impl<'a> Inquiry<'a> {
     fn fault(&mut self) -> Option<String> {
         let (assumed, stmt) = (self.assumed()?, &self.function.statements[self.at.index()]);
         let mut found = None;
-        for_each_node(stmt, |expr| {
+        stmt.for_each_node(|expr| {
             found = found.take().or_else(|| self.fault_in(expr, assumed));
         });
         let seen = &assumed.statement;
@@ -422,11 +422,11 @@ impl<'a> Inquiry<'a> {
         let value = match &expr.kind {
             &ExprKind::Constant(constant) => self.vm.constant(constant),
             &ExprKind::Local(slot) => self.slot(slot)?,
-            &ExprKind::Global(id) => self.vm.global(id).get(),
+            &ExprKind::Global(id) => self.vm.global(id).cell.get(),
             &ExprKind::Capture(index) => {
                 self.slot(Slot(0))?.as_closure()?.captures()[index as usize]
             }
-            ExprKind::CellValue(cell, _) => self.value(cell)?.as_cell()?.value.get(),
+            ExprKind::CellValue(cell, _) => self.value(cell)?.as_cell()?.get(),
             ExprKind::Checked(value, _) => self.value(value)?,
             ExprKind::Payload(variant, index) => *self
                 .value(variant)?

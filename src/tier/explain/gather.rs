@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 
-use super::places::{self, Files, encloses, owner_of};
+use super::places::{self, Files, Owner, encloses, owner_of};
 use super::types::Types;
 use super::words::Speller;
 use super::{
@@ -14,7 +14,6 @@ use crate::runtime::Vm;
 use crate::syntax::Pos;
 use crate::tier::ExitReason;
 use crate::tier::driver::Driver;
-use crate::tier::report::Owner;
 use crate::tier::unit::{Unit, statements_of};
 use crate::tree::{FunctionId, FunctionKind, StmtId};
 
@@ -39,7 +38,7 @@ struct Account {
 impl Account {
     /// The last version of the code that ran it most; of equals, the last made.
     fn main_unit(&self, units: &[Rc<Unit>]) -> Option<usize> {
-        let gate = |index: usize| (units[index].function, units[index].region);
+        let gate = |index: usize| (units[index].routine.id, units[index].region);
         let (&most, _) = self.units.iter().max_by_key(|(_, samples)| **samples)?;
         (self.units.keys().copied()).rfind(|&index| gate(index) == gate(most))
     }
@@ -62,7 +61,7 @@ struct Gatherer<'a> {
 }
 
 pub fn gather(vm: &Vm, driver: &Driver, samples: &Samples) -> Explanation {
-    let units = driver.units.borrow();
+    let units = driver.units(vm);
     let mut gatherer = Gatherer {
         vm,
         units: &units,
@@ -72,8 +71,8 @@ pub fn gather(vm: &Vm, driver: &Driver, samples: &Samples) -> Explanation {
         samples_at: HashMap::new(),
     };
     // The script itself is compiled after its modules, and comes first.
-    if let Some(script) = vm.program().modules.last() {
-        (gatherer.files).place(vm, vm.routine(script.body).function.span.start);
+    if let Some(last) = vm.routines().max_by_key(|routine| routine.source.serial) {
+        gatherer.files.place(vm, last.source.start);
     }
     (0..units.len()).for_each(|index| gatherer.add_unit(index));
     let mut time = Time::default();
@@ -100,15 +99,15 @@ pub fn gather(vm: &Vm, driver: &Driver, samples: &Samples) -> Explanation {
     Explanation {
         unavailable: driver.failure.borrow().as_ref().map(ToString::to_string),
         time,
-        compile_time: driver.compile_time.get(),
+        compile_time: driver.totals.borrow().time,
         sections: hot.iter().map(section).collect(),
         files: gatherer.files.files,
     }
 }
 
 fn first_statement(vm: &Vm, unit: &Unit) -> (FunctionId, StmtId) {
-    let first = statements_of(vm.routine(unit.function), unit.region).start;
-    (unit.function, StmtId(first as u32))
+    let first = statements_of(vm.routine(unit.routine.id), unit.region).start;
+    (unit.routine.id, StmtId(first as u32))
 }
 
 /// The owner of a unit's first statement.
@@ -316,7 +315,7 @@ impl<'a> Gatherer<'a> {
             if calls.iter().any(|&call| owner_of(vm, call) == owner) {
                 let line = vm.sources().locate(function.span.start).line;
                 let name = match function.name {
-                    Some(_) => format!("`{}`", vm.function_name(function)),
+                    Some(_) => format!("`{}`", function.title),
                     None => format!("the lambda from line {line}"),
                 };
                 if !section.inlined.contains(&name) {

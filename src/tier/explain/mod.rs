@@ -167,7 +167,7 @@ impl Jit {
     /// Has `listener` told the address, size and name of each piece of machine code as it is made.
     pub fn announce_code(&self, listener: impl Fn(usize, usize, &str) + 'static) {
         _ = self.driver.listener.set(Box::new(move |vm, unit| {
-            let (owner, code) = ((unit.function, unit.region), unit.code.get());
+            let (owner, code) = ((unit.routine.id, unit.region), unit.code.get());
             let at = vm.sources().locate(places::start_of(vm, owner));
             let name = format!("{} ({}:{})", places::title(vm, owner), at.file, at.line);
             code.inspect(|code| listener(code.entry() as usize, code.size(), &name));

@@ -63,7 +63,7 @@ pub struct Assumed {
 impl Assumed {
     pub fn new(stmt: &Stmt, slots: Vec<(Slot, Kinds)>) -> Assumed {
         let mut nodes = BTreeMap::new();
-        for_each_node(stmt, |expr| {
+        stmt.for_each_node(|expr| {
             nodes.insert(std::ptr::from_ref(expr), Seen::of(&expr.profile));
         });
         Assumed {
@@ -84,13 +84,4 @@ impl Assumed {
         let found = self.slots.iter().find(|held| held.0 == slot);
         found.map_or(0, |held| held.1)
     }
-}
-
-/// Visits every expression of a statement, in the order in which their values are made.
-pub fn for_each_node<'a>(stmt: &'a Stmt, mut visit: impl FnMut(&'a Expr)) {
-    fn descend<'a>(expr: &'a Expr, visit: &mut impl FnMut(&'a Expr)) {
-        expr.for_each_child(|child| descend(child, visit));
-        visit(expr);
-    }
-    stmt.for_each_expr(|expr| descend(expr, &mut visit));
 }

@@ -1,13 +1,15 @@
 //! From positions and statements to the loops and functions that own them, and to their lines.
 
+use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::notes::for_each_node;
 use super::{File, Line, Place, Time};
 use crate::runtime::Vm;
 use crate::syntax::Pos;
-use crate::tier::report::Owner;
 use crate::tree::{Function, FunctionId, FunctionKind, LoopId, StmtId};
+
+/// A loop, or a function outside its loops.
+pub type Owner = (FunctionId, Option<LoopId>);
 
 /// The innermost written loop around a statement, else its function.
 pub fn owner_of(vm: &Vm, (id, stmt): (FunctionId, StmtId)) -> Owner {
@@ -33,7 +35,7 @@ pub fn start_of(vm: &Vm, (id, region): Owner) -> Pos {
 
 pub fn title(vm: &Vm, (id, region): Owner) -> String {
     let function = &vm.routine(id).function;
-    let name = vm.function_name(function);
+    let name = &function.title;
     match (region, function.kind) {
         (None, FunctionKind::Module) => "top level".into(),
         (None, FunctionKind::Lambda) => "lambda".into(),
@@ -47,15 +49,23 @@ pub fn title(vm: &Vm, (id, region): Owner) -> String {
 /// The owner of every position that the program's code can record.
 pub fn owners_by_position(vm: &Vm) -> HashMap<Pos, Owner> {
     let mut owners = HashMap::new();
-    // An inner function comes before its outer one, and keeps the positions that both have.
-    for routine in vm.routines().iter().rev() {
+    // An inner function comes after its outer one, and keeps the positions that both have.
+    let mut routines: Vec<_> = vm.routines().collect();
+    routines.sort_by_key(|it| {
+        (
+            it.function.span.start,
+            Reverse(it.function.span.end),
+            it.function.kind != FunctionKind::Module,
+        )
+    });
+    for routine in &routines {
         let function: &Function = &routine.function;
         for (index, stmt) in function.statements.iter().enumerate().rev() {
             let owner = owner_of(vm, (routine.id, StmtId(index as u32)));
-            for_each_node(stmt, |expr| _ = owners.insert(expr.pos, owner));
+            stmt.for_each_node(|expr| _ = owners.insert(expr.pos, owner));
         }
     }
-    for routine in vm.routines().iter().rev() {
+    for routine in &routines {
         for (index, stmt) in routine.function.statements.iter().enumerate() {
             let owner = owner_of(vm, (routine.id, StmtId(index as u32)));
             let known = owners.entry(stmt.pos).or_insert(owner);
@@ -89,12 +99,13 @@ impl Files {
             };
             self.starts.push(source.start);
             self.files.push(File {
-                name: source.name.clone(),
+                name: source.file.name.clone(),
                 lines: source
+                    .file
                     .text
                     .lines()
                     .map(line)
-                    .chain(source.text.is_empty().then(|| line("")))
+                    .chain(source.file.text.is_empty().then(|| line("")))
                     .collect(),
             });
             self.files.len() - 1

@@ -1,6 +1,6 @@
 //! The types that code was specialised for, by the names that the script uses.
 
-use super::notes::{Assumed, Seen, for_each_node};
+use super::notes::{Assumed, Seen};
 use super::words::{Speller, kind_names, shape_name, storage_names};
 use crate::runtime::{Tag, Value};
 use crate::tree::{Callee, Expr, ExprKind, StmtKind};
@@ -21,13 +21,13 @@ impl Types {
     /// Adds what the code assumes in the speller's statement.
     pub fn add(&mut self, speller: Speller, assumed: &Assumed) {
         let stmt = &speller.function.statements[speller.at.index()];
-        for_each_node(stmt, |expr| {
+        stmt.for_each_node(|expr| {
             let seen = assumed.node(expr);
             let kinds = match &expr.kind {
                 &ExprKind::Local(slot) => assumed.slot(slot),
                 &ExprKind::Global(id) if seen.kinds == 0 => {
                     // A constant global is loaded without a profile.
-                    speller.vm.global(id).get().tag().bit()
+                    speller.vm.global(id).cell.get().tag().bit()
                 }
                 ExprKind::Index(target, _) | ExprKind::Field(target, _) => {
                     self.refine(speller, target, seen);

@@ -49,7 +49,7 @@ pub fn shape_name(vm: &Vm, shape: u32) -> String {
         (Tag::Closure, id) => {
             let function = &vm.routine(FunctionId(id)).function;
             match function.name {
-                Some(_) => format!("function `{}`", vm.function_name(function)),
+                Some(_) => format!("function `{}`", function.title),
                 None => {
                     let line = vm.sources().locate(function.span.start).line;
                     format!("lambda from line {line}")
@@ -58,7 +58,7 @@ pub fn shape_name(vm: &Vm, shape: u32) -> String {
         }
         (Tag::Variant, id) => {
             let variant = vm.variant(VariantId(id));
-            let owner = vm.name_of_type(variant.owner.into());
+            let owner = vm.name_of_type(variant.definition.into());
             format!("{owner}.{}", vm.name(variant.name))
         }
         (tag, _) => tag.name().into(),
@@ -91,10 +91,7 @@ impl Speller<'_> {
     pub fn place(self, expr: &Expr) -> Option<String> {
         match &expr.kind {
             &ExprKind::Local(slot) => self.function.variable(slot, self.at).map(Into::into),
-            &ExprKind::Global(id) => {
-                let name = self.vm.program().globals[id.index()].name;
-                Some(self.vm.name(name).into())
-            }
+            &ExprKind::Global(id) => Some(self.vm.global(id).name.to_string()),
             &ExprKind::CellValue(_, name) => Some(self.vm.name(name).into()),
             ExprKind::Capture(_) => self.word_at(expr.pos),
             ExprKind::Field(target, name) | ExprKind::Key(target, name) => {
@@ -191,7 +188,7 @@ impl Speller<'_> {
     /// Captures and built-ins keep no name, but are at the position of theirs.
     fn word_at(self, pos: Pos) -> Option<String> {
         let at = self.vm.sources().locate(pos);
-        let rest = at.line_text.get((pos.0 - at.line_start.0) as usize..)?;
+        let rest = at.line_text.get(at.bytes_before..)?;
         let name = rest.split(|c| !unicode_ident::is_xid_continue(c)).next();
         name.filter(|name| !name.is_empty()).map(Into::into)
     }

@@ -11,7 +11,7 @@ use crate::engine::machine::{self, Machine};
 use crate::engine::modules::Modules;
 use crate::engine::render::Style;
 use crate::library::{Access, SystemHost};
-use crate::tree::Input;
+use crate::program::Input;
 
 /// Runs a script, checks the text of its value, and returns the engine that it leaves.
 #[track_caller]

@@ -3,7 +3,7 @@
 use super::run;
 use crate::tier::unit::{Gates, statements_of};
 use crate::tier::{JitMode, Settings, Stats};
-use crate::tree::{FunctionId, LoopId};
+use crate::tree::LoopId;
 
 const DEPTH: usize = 400;
 
@@ -19,8 +19,7 @@ fn run_within_budget(mode: JitMode, body: &str, expected: &str) -> Stats {
         ..Settings::default()
     };
     let machine = run(settings, &format!("var n = 0; {body} n"), expected);
-    let functions = 0..machine.vm.program().functions.len() as u32;
-    for routine in functions.map(|id| machine.vm.routine(FunctionId(id))) {
+    for routine in machine.vm.routines() {
         let loops = (0..routine.loops.len() as u32).map(LoopId);
         let analysed = loops.filter(|&id| Gates::of(routine).has_gate(id));
         let total: usize = analysed
@@ -60,10 +59,9 @@ fn a_deep_nest_tracks_few_slots() {
         nest(DEPTH, "for i in 0..1 {", "n += 1;", "}")
     );
     let machine = run(Settings::default(), &source, "1");
-    let functions = 0..machine.vm.program().functions.len() as u32;
-    let mut routines = functions.map(|id| machine.vm.routine(FunctionId(id)));
+    let mut routines = machine.vm.routines();
     let routine = routines.find(|it| it.loops.len() == DEPTH).unwrap();
-    let slots = &Gates::liveness(&machine.vm, routine).slots;
+    let slots = &Gates::liveness(routine).slots;
     assert_eq!(slots.len(), 32);
     assert!(slots[16].index() > 3 * (DEPTH - 20), "{slots:?}");
 }

@@ -19,7 +19,7 @@ fn hot_path(source: &str, expected: &str, unrolls: bool) -> String {
         ..Settings::default()
     };
     let machine = run(settings, source, expected);
-    let units = machine.jit.driver.units.borrow();
+    let units = machine.jit.driver.units(&machine.vm);
     let unit = units.last().expect("nothing was compiled");
     assert!(unit.manifest.notes.lone_statements.is_empty());
     let ir = &unit.code.get().unwrap().listing().unwrap().ir;

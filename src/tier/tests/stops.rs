@@ -6,10 +6,11 @@ use std::rc::Rc;
 use crate::engine::machine::{Cause, Machine, Settings};
 use crate::engine::modules::Modules;
 use crate::library::{Access, SystemHost};
-use crate::runtime::{Frame, Resumption, Routine, Signals, Stop, Tier, Tracer, Vm};
+use crate::program::Input;
+use crate::runtime::{Entry, Frame, Resumption, Routine, Signals, Stop, Tier, Vm};
 use crate::tier::driver::SAMPLES;
 use crate::tier::unit::Gates;
-use crate::tree::{Input, LoopId};
+use crate::tree::LoopId;
 
 /// Interrupts the script once, after its last poll before the first compile.
 struct Interrupter {
@@ -19,7 +20,7 @@ struct Interrupter {
 
 impl Interrupter {
     fn before_offer(&self, vm: &Vm, routine: &Routine, region: Option<LoopId>) {
-        let samples = Gates::gate(vm, routine, region).samples.get();
+        let samples = Gates::gate(routine, region).samples.get();
         if samples + 1 == SAMPLES && self.is_armed.take() {
             vm.signals.raise(Signals::INTERRUPT);
         }
@@ -51,8 +52,16 @@ impl Tier for Interrupter {
         self.driver.invalidate(vm);
     }
 
-    fn trace(&self, tracer: &mut Tracer) {
-        self.driver.trace(tracer);
+    fn entry(&self) -> Entry {
+        self.driver.entry()
+    }
+
+    fn tidy(&self, vm: &mut Vm) {
+        self.driver.tidy(vm);
+    }
+
+    fn forget(&self, routine: &Routine) {
+        self.driver.forget(routine);
     }
 }
 
@@ -65,17 +74,20 @@ fn a_stop_ends_a_compile_which_is_tried_again_later() {
     for source in sources {
         let host = Box::new(SystemHost::new(Access::default()));
         let mut machine = Machine::new(Settings::default(), host);
-        let (driver, is_armed) = (machine.vm.tier.take().unwrap(), Cell::new(true));
-        machine.vm.tier = Some(Rc::new(Interrupter { driver, is_armed }));
+        let (driver, is_armed) = (machine.jit.tier(), Cell::new(true));
+        machine.vm.tier = Rc::new(Interrupter { driver, is_armed });
         let input = Input {
             name: "test.rustleaf",
             path: None,
             bytes: source.as_bytes(),
             shares_globals: false,
         };
-        let module = machine.vm.compile(&input, &mut Modules::default()).unwrap();
+        let module = machine
+            .load(&input, &mut Modules::default())
+            .unwrap()
+            .script;
         let mut run = || {
-            let ending = machine.run(|vm| Ok(vm.run_script(module, None)?.as_int()));
+            let ending = machine.run(|vm| Ok(vm.run_script(&module, None)?.as_int()));
             (
                 ending.map_err(|fault| fault.cause),
                 machine.stats().compiles,

@@ -250,11 +250,11 @@ impl Translator<'_> {
                     None => self.invoke(stmt, callee, args),
                 };
             }
-            Some(View::Constructor(id))
+            Some(View::Constructor(it))
                 if args.keywords.is_empty()
-                    && self.vm.variant(id).payload.len() == args.positional.len() =>
+                    && self.vm.variant(it.variant_id()).payload.len() == args.positional.len() =>
             {
-                let variant = self.new_variant(id, &args.positional)?;
+                let variant = self.new_variant(it.variant_id(), &args.positional)?;
                 return self.finish_call(stmt, variant);
             }
             _ => {}
@@ -328,7 +328,7 @@ impl Translator<'_> {
             self.inline(stmt, routine, closure, &parameters);
             return Ok(());
         }
-        let needs_closure = Gates::liveness(self.vm, &routine).is_live_before(StmtId(0), Slot(0));
+        let needs_closure = Gates::liveness(&routine).is_live_before(StmtId(0), Slot(0));
         let address = self.address_of(Rc::as_ptr(&routine));
         self.call_code(stmt, address, needs_closure.then_some(closure), &parameters)
     }
@@ -385,9 +385,9 @@ impl Translator<'_> {
     fn inline(&mut self, stmt: &Stmt, routine: Rc<Routine>, closure: Val, parameters: &[Val]) {
         let size = routine.function.statements.len();
         self.inlined_statements += size;
-        self.manifest.inlined.push(routine.id);
+        self.manifest.inlined.push(routine.clone());
         let (site, caller_slots) = (std::mem::take(&mut self.site), self.state.len());
-        let liveness = Rc::clone(Gates::liveness(self.vm, &routine));
+        let liveness = Rc::clone(Gates::liveness(&routine));
         self.push_activation(routine, liveness, 0..size);
         for (index, &val) in [closure].iter().chain(parameters).enumerate() {
             self.hold(Slot(index as u32), val, false);

@@ -277,13 +277,13 @@ impl Translator<'_> {
                     Ok(this.ir.compare(Cond::Eq, own, class))
                 })?
             }
-            View::Enum(id) => {
-                let first = self.vm.variant_id(id, 0).0;
-                let count = self.vm.program().enums[id.index()].variants.len();
+            View::Enum(kind) => {
+                let layout = self.vm.enum_layout(kind.enum_id());
+                let (first, count) = (layout.first.0, layout.variant_count);
                 self.test_kind(val, Tag::Variant, |this, variant| {
                     let (own, first) = (this.detail(variant), this.ir.int(first.into()));
                     let index = this.ir.sub(own, first);
-                    Ok(this.compare_with(Cond::ULt, index, count as i64))
+                    Ok(this.compare_with(Cond::ULt, index, count.into()))
                 })?
             }
             _ => return Ok(None),

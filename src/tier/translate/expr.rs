@@ -131,11 +131,11 @@ impl Translator<'_> {
     }
 
     fn global(&mut self, profile: &Profile, id: GlobalId) -> Emit<Val> {
-        let value = self.vm.global(id).get();
+        let value = self.vm.global(id).cell.get();
         if value.is_undefined() {
             return self.cold();
         }
-        if self.vm.program().globals[id.index()].is_constant {
+        if let Some(value) = self.vm.fold_global(id) {
             return Ok(self.constant(value));
         }
         let address = self.global_address(id);

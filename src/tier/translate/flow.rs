@@ -53,6 +53,7 @@ impl Translator<'_> {
                 },
                 ..Site::default()
             };
+            self.adopt_profiles(stmt);
             self.note_statement(stmt);
             if self.statement(stmt) == Err(Halt::Unsupported) {
                 self.step();
@@ -178,7 +179,7 @@ impl Translator<'_> {
         let top = self.top();
         let (head, first, path) = (top.current, top.first, top.path);
         let (routine, liveness) = (Rc::clone(&top.routine), Rc::clone(&top.liveness));
-        self.manifest.loops.push((routine.id, id));
+        self.manifest.loops.push((routine.clone(), id));
         let live = liveness.before(head);
         let carried_places = live & liveness.written_in(id);
         for place in places(carried_places) {

@@ -88,6 +88,7 @@ impl Translator<'_> {
             lesson,
             frames,
             count: Cell::new(0),
+            reported: Cell::new(0),
             cause: OnceCell::new(),
         });
         self.ir

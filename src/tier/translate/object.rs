@@ -13,7 +13,7 @@ use crate::runtime::{
     VariantId,
 };
 use crate::tier::{ExitReason, helpers};
-use crate::tree::{ClassId, FieldDefault, FieldType, FunctionId, Profile, Slot, Symbol};
+use crate::tree::{ClassId, FieldDefault, FieldType, FunctionId, Profile, Slot, Stmt, Symbol};
 
 /// Whether a shape says more than its tag.
 fn has_detail(tag: Tag) -> bool {
@@ -24,6 +24,23 @@ fn has_detail(tag: Tag) -> bool {
 }
 
 impl Translator<'_> {
+    /// Drops the shapes that have died from a statement's profiles. The code keeps the others
+    /// alive, so that their ids cannot go to anything else while it guards on them.
+    pub(super) fn adopt_profiles(&mut self, stmt: &Stmt) {
+        let own = self.activations[0].routine.definition;
+        let mut adopt = |profile: &Profile| {
+            profile.retain_shapes(|shape| {
+                let definition = self.vm.definition_of_shape(shape);
+                self.manifest.constants.extend(definition.map(Value::from));
+                self.manifest.borrows |= definition.is_some_and(|it| !it.shares_file_with(&own));
+                let (tag, _) = Value::split_shape(shape);
+                definition.is_some() || !has_detail(tag) || tag == Tag::Foreign
+            });
+        };
+        adopt(&stmt.profile);
+        stmt.for_each_node(|expr| adopt(&expr.profile));
+    }
+
     /// The shapes to specialise a site for, or none if there have been too many.
     pub(super) fn shapes(&mut self, profile: &Profile, val: Val) -> Emit<Vec<u32>> {
         let plain = only(val.kinds).filter(|&tag| !has_detail(tag));
@@ -261,13 +278,10 @@ impl Translator<'_> {
     }
 
     fn check_field(&mut self, layout: &ClassLayout, index: usize, val: Val) -> Emit<Val> {
-        let program = self.vm.program();
-        let kind = match program.classes[layout.id.index()].fields[index].annotation {
+        let kind = match layout.fields[index].annotation {
             None => return Ok(val),
             Some(FieldType::Constant(constant)) => self.vm.constant(constant),
-            Some(FieldType::Global(id)) if program.globals[id.index()].is_constant => {
-                self.vm.global(id).get()
-            }
+            Some(FieldType::Global(id)) => self.vm.fold_global(id).ok_or(Halt::Unsupported)?,
             Some(_) => return Err(Halt::Unsupported),
         };
         self.check_type(val, kind)
@@ -330,10 +344,7 @@ impl Translator<'_> {
     ) -> Emit<Val> {
         let mut fields = Vec::new();
         for (index, (field, given)) in layout.fields.iter().zip(given).enumerate() {
-            let val = match (
-                given,
-                &self.vm.program().classes[layout.id.index()].fields[index].default,
-            ) {
+            let val = match (given, field.default) {
                 (Some(val), _) => *val,
                 (None, FieldDefault::Literal(_)) => self.constant(field.literal),
                 (None, _) => return Err(Halt::Unsupported),

@@ -67,7 +67,7 @@ impl Translator<'_> {
         self.manifest.inline_depth = self.manifest.inline_depth.max(depth);
         let result = self.pure_body(&routine, StmtId(0), slots);
         if result.is_ok() {
-            self.manifest.inlined.push(id);
+            self.manifest.inlined.push(routine);
         }
         result
     }
@@ -85,6 +85,7 @@ impl Translator<'_> {
         loop {
             let stmt = &routine.function.statements[id.index()];
             self.site.pure_statements += 1;
+            self.adopt_profiles(stmt);
             let (slot, val) = match &stmt.kind {
                 _ if self.site.pure_statements > MAX_STATEMENTS => return Err(Halt::Unsupported),
                 StmtKind::Set(slot, value) => (slot, self.expr(value)?),

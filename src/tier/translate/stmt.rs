@@ -1,6 +1,7 @@
 //! Statements, other than calls and the steps of a `for`.
 
 use std::collections::BTreeMap;
+use std::mem::offset_of;
 
 use hotleaf_jit::{Cond, Load, Odds, Value as Ir};
 
@@ -8,7 +9,7 @@ use super::divide::tested_remainder;
 use super::memory::{at, region};
 use super::value::{INT, Val};
 use super::{Emit, Halt, SLOW_PATHS, Translator};
-use crate::runtime::{Operator, Tag};
+use crate::runtime::{Operator, Tag, VarCell};
 use crate::tier::ExitReason;
 use crate::tier::exits::{Lesson, Resume};
 use crate::tree::{Expr, GlobalId, Profile, Slot, Stmt, StmtId, StmtKind};
@@ -220,20 +221,19 @@ impl Translator<'_> {
     }
 
     pub(super) fn global_address(&mut self, id: GlobalId) -> hotleaf_jit::Address {
-        at(
-            region::global(id),
-            self.address_of(self.vm.global(id).as_ptr()),
-            0,
-        )
+        let cell = self.ir.int(self.vm.global(id).cell.address() as i64);
+        at(region::global(id), cell, offset_of!(VarCell, value))
     }
 
     fn set_global(&mut self, id: GlobalId, value: &Expr) -> Emit<()> {
         // Once defined it stays so, which spares the code a check.
-        if self.vm.global(id).get().is_undefined() {
+        if self.vm.global(id).cell.get().is_undefined() {
             return Err(Halt::Unsupported);
         }
         let (val, address) = (self.expr(value)?, self.global_address(id));
         self.store_value(address, val);
+        let cell = self.ir.int(self.vm.global(id).cell.address() as i64);
+        self.note_store(cell, val);
         Ok(())
     }
 

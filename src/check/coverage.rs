@@ -7,9 +7,9 @@
 use std::collections::BTreeMap;
 
 use super::scope::some_of;
-use super::{DeclId, Declarations, Resolution};
+use super::{DeclId, Declarations, Resolution, Unit};
 use crate::syntax::ast::{Arm, Ast, ExprKind, Literal, PatternId, PatternKind};
-use crate::syntax::{Diagnostic, Pos, Span, with_stack};
+use crate::syntax::{Diagnostic, Pos, Span, Watch, with_stack};
 
 /// In demands looked at: for a whole file, and more for each of its patterns.
 const BASE_BUDGET: usize = 4_000_000;
@@ -60,12 +60,13 @@ struct Search<'a> {
     ast: &'a Ast,
     found: &'a Resolution,
     decls: &'a Declarations,
+    watch: &'a Watch<'a>,
     budget: usize,
     positions: usize,
 }
 
 pub(super) fn check(
-    ast: &Ast,
+    &Unit { ast, watch, .. }: &Unit,
     found: &Resolution,
     decls: &Declarations,
     errors: &mut Vec<Diagnostic>,
@@ -75,10 +76,11 @@ pub(super) fn check(
         ast,
         found,
         decls,
+        watch,
         budget,
         positions: 1,
     };
-    for expr in &ast.exprs {
+    for expr in ast.exprs.iter().take_while(|_| watch.allows_step()) {
         let ExprKind::Match(_, arms) = &expr.kind else {
             continue;
         };
@@ -115,6 +117,14 @@ pub(super) fn check(
 }
 
 impl<'a> Search<'a> {
+    fn spend(&mut self, demands: usize) -> Result<(), OverBudget> {
+        let left = self.budget.checked_sub(demands);
+        self.budget = left
+            .filter(|_| self.watch.allows_step())
+            .ok_or(OverBudget)?;
+        Ok(())
+    }
+
     /// For each variant that the arms do not cover, a pattern for a value that they miss.
     fn missing(&mut self, arms: &[Arm]) -> Result<Vec<String>, OverBudget> {
         let whole = || {
@@ -212,7 +222,7 @@ impl<'a> Search<'a> {
     }
 
     fn copy(&mut self, row: &Row) -> Result<Row, OverBudget> {
-        self.budget = self.budget.checked_sub(row.len() + 1).ok_or(OverBudget)?;
+        self.spend(row.len() + 1)?;
         Ok(row.clone())
     }
 
@@ -278,7 +288,7 @@ impl<'a> Search<'a> {
         let Some(&(position, _)) = shortest.first() else {
             return Ok(None);
         };
-        self.budget = self.budget.checked_sub(rows.len()).ok_or(OverBudget)?;
+        self.spend(rows.len())?;
         let split = self.split(rows, position)?;
         if split.types.is_empty() {
             return with_stack(|| self.gap(split.anything));

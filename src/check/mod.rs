@@ -20,8 +20,8 @@ pub use decl::{Decl, DeclId, DeclKind, Declarations, Target};
 pub use imports::{Origin, locate, normalise};
 pub use outside::{Interface, Known, Library, Referent, Route, SharedScope};
 
-use crate::syntax::Diagnostic;
 use crate::syntax::ast::{Ast, ExprId, PatternId};
+use crate::syntax::{Diagnostic, Watch};
 use crate::tree::{LibraryItem, ModuleId};
 
 /// What a name, or a `module.item`, stands for.
@@ -71,17 +71,21 @@ pub struct Unit<'a> {
     pub origins: &'a [Origin],
     pub library: &'a dyn Library,
     pub scope: &'a dyn SharedScope,
+    pub watch: &'a Watch<'a>,
     /// Its functions can be called even if its body fails part-way.
     pub shares_globals: bool,
 }
 
 /// Checks a file, adding its declarations and its errors.
 pub fn check(unit: &Unit, decls: &mut Declarations, errors: &mut Vec<Diagnostic>) -> Resolution {
-    decls.copy_shared(unit.ast, unit.scope);
+    decls.copy_shared(unit);
     let found = resolve::resolve(unit, decls, errors);
-    coverage::check(unit.ast, &found, decls, errors);
+    if unit.watch.check().is_err() {
+        return found;
+    }
+    coverage::check(unit, &found, decls, errors);
     // A statement that could not be parsed may have consumed any variable that it names.
-    if !unit.ast.has_gaps {
+    if !unit.ast.has_gaps && unit.watch.check().is_ok() {
         linear::check(unit, &found, decls, errors);
     }
     found

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::{DeclId, DeclKind, Declarations, LibraryItem, ModuleId, Target};
+use super::{DeclId, DeclKind, Declarations, LibraryItem, ModuleId, Target, Unit};
 use crate::syntax::Span;
 use crate::syntax::ast::{Ast, Literal};
 
@@ -117,8 +117,13 @@ impl Declarations {
     }
 
     /// Copies each shared name that the file spells, and each enum that has a variant so spelled.
-    pub(super) fn copy_shared(&mut self, ast: &Ast, scope: &dyn SharedScope) {
-        for spelled in &ast.names {
+    pub(super) fn copy_shared(
+        &mut self,
+        &Unit {
+            ast, scope, watch, ..
+        }: &Unit,
+    ) {
+        for spelled in ast.names.iter().take_while(|_| watch.allows_step()) {
             for name in scope.enums_with(spelled).into_iter().chain([&**spelled]) {
                 if let Some(known) = scope.get(name) {
                     let id = self.copy(known, Route::Shared);

@@ -119,10 +119,16 @@ impl<'a> Resolver<'a> {
             .push(Diagnostic::new(message, span).with_help(help));
     }
 
+    /// Ends early if the watch halts.
+    fn watched<T>(&self, all: &'a [T]) -> impl Iterator<Item = &'a T> + use<'a, T> {
+        let watch = self.unit.watch;
+        all.iter().take_while(|_| watch.allows_step())
+    }
+
     /// Makes the module-level variables and imports first, as functions may name them from above.
     fn predeclare(&mut self) {
         let first = self.decls.next_id();
-        for statement in &self.ast.body.statements {
+        for statement in self.watched(&self.ast.body.statements) {
             match statement {
                 Stmt::Var(var) => {
                     let declared = self.declare_variables(var);
@@ -169,12 +175,12 @@ impl<'a> Resolver<'a> {
     }
 
     fn statements(&mut self, block: &'a Block) {
-        for statement in &block.statements {
+        for statement in self.watched(&block.statements) {
             if let Stmt::Item(item) = statement {
                 self.declare_item(item);
             }
         }
-        for statement in &block.statements {
+        for statement in self.watched(&block.statements) {
             self.statement(statement);
         }
         self.exprs(block.tail);
@@ -317,7 +323,7 @@ impl<'a> Resolver<'a> {
                 let outer = self
                     .class
                     .replace((self.ast.ident(item.name).name, members));
-                members.iter().for_each(|member| self.member(member));
+                self.watched(members).for_each(|member| self.member(member));
                 self.class = outer;
             }
             ItemKind::Enum(_) => {}
@@ -379,7 +385,9 @@ impl<'a> Resolver<'a> {
     }
 
     pub(super) fn expr(&mut self, id: ExprId) {
-        with_stack(|| self.expr_here(id));
+        if self.unit.watch.allows_step() {
+            with_stack(|| self.expr_here(id));
+        }
     }
 
     fn expr_here(&mut self, id: ExprId) {

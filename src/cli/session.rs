@@ -5,7 +5,7 @@ use std::io;
 use super::options::RunOptions;
 use super::script::{self, Script};
 use super::{Result, Status, interrupt, report_file, stats, terminal};
-use crate::engine::load::{Loaded, Refusal};
+use crate::engine::load::{Loaded, Purpose, Refusal};
 use crate::engine::machine::{Cause, Fault, Machine};
 use crate::engine::render;
 use crate::library::SystemHost;
@@ -31,7 +31,7 @@ impl Session<'_> {
 
     pub fn compile_input(&mut self, input: &Input) -> Result<Loaded> {
         let mut loader = script::loader(self.options.engine.sandbox);
-        let loaded = self.machine.load(input, &mut *loader);
+        let loaded = self.machine.load(input, &mut *loader, Purpose::RunOnce);
         loaded.map_err(|refusal| match refusal {
             Refusal::Mistakes(mistakes) => {
                 let style = terminal::style_of(io::stderr());
@@ -75,6 +75,7 @@ impl Session<'_> {
         script: &Script,
         finish: impl FnOnce(&mut Vm, Value) -> runtime::Result<()>,
     ) -> Result {
+        interrupt::forward_to(&self.machine.vm.signals);
         let module = self.compile(script)?;
         let ended = self.run(script, &module, finish);
         let reported = stats::report(&self.machine, self.options);

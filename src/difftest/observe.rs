@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::dump::Dumper;
 use super::relay::Relay;
 use super::transcript::{Recorder, RememberedModules, Transcript, World};
-use crate::engine::load::Refusal;
+use crate::engine::load::{Purpose, Refusal};
 use crate::engine::machine::{Cause, Fault, Machine, Settings, fault_of};
 use crate::engine::modules::Modules;
 use crate::engine::render::{self, Style};
@@ -80,7 +80,8 @@ impl<'a> Subject<'a> {
         };
         let mut machine = Machine::new(settings, Box::new(Relay(recorder)));
         Trial {
-            compiled: (machine.load(&self.input, &mut self.modules)).map(|loaded| loaded.script),
+            compiled: (machine.load(&self.input, &mut self.modules, Purpose::Keep))
+                .map(|loaded| loaded.script),
             machine,
             args: self.args,
             transcript,
@@ -98,7 +99,9 @@ pub fn static_errors(bytes: &[u8]) -> Option<String> {
     };
     let host = Box::new(SystemHost::new(Access::default()));
     let mut machine = Machine::new(Settings::default(), host);
-    let refusal = machine.load(&input, &mut Modules::default()).err()?;
+    let refusal = machine
+        .load(&input, &mut Modules::default(), Purpose::Keep)
+        .err()?;
     Some(render::refusal(&machine.vm, &refusal, Style::Plain))
 }
 

@@ -8,8 +8,8 @@ use std::{fmt, io};
 use super::context::Shared;
 use super::host::function::{self, Body, Name};
 use super::host::object;
-use super::load::Refusal;
-use super::machine::{Cause, Machine};
+use super::load::{Purpose, Refusal};
+use super::machine::Machine;
 use super::modules::Modules;
 use super::script::Scripts;
 use super::{
@@ -70,14 +70,14 @@ impl Engine {
     /// # Ok::<(), hotleaf::Error>(())
     /// ```
     pub fn eval<T: FromScript>(&mut self, source: &str) -> Result<T> {
-        let script = self.add_script(UNNAMED, None, source.as_bytes())?;
+        let script = self.add_script(UNNAMED, None, source.as_bytes(), Purpose::RunOnce)?;
         self.run_loaded(&script)
     }
 
     /// Does as [`eval`](Engine::eval) with a file. Reading it needs no permission, as it is the
     /// host that names it.
     pub fn eval_file<T: FromScript>(&mut self, path: impl AsRef<Path>) -> Result<T> {
-        let script = self.add_file(path.as_ref())?;
+        let script = self.add_file(path.as_ref(), Purpose::RunOnce)?;
         self.run_loaded(&script)
     }
 
@@ -99,13 +99,13 @@ impl Engine {
 
     /// Does as [`compile`](Engine::compile), with the name that errors are to give as the file.
     pub fn compile_named(&mut self, name: &str, source: &str) -> Result<Script> {
-        let script = self.add_script(name, None, source.as_bytes())?;
+        let script = self.add_script(name, None, source.as_bytes(), Purpose::Keep)?;
         Ok(self.scripts.keep(script))
     }
 
     /// Does as [`compile`](Engine::compile) with a file.
     pub fn compile_file(&mut self, path: impl AsRef<Path>) -> Result<Script> {
-        let script = self.add_file(path.as_ref())?;
+        let script = self.add_file(path.as_ref(), Purpose::Keep)?;
         Ok(self.scripts.keep(script))
     }
 
@@ -280,11 +280,12 @@ impl Engine {
         }
     }
 
-    fn add_file(&mut self, path: &Path) -> Result<LoadedScript> {
+    fn add_file(&mut self, path: &Path, purpose: Purpose) -> Result<LoadedScript> {
         let name = path.to_string_lossy();
         let unreadable =
             |error| Error::new(ErrorKind::Io, cannot(format_args!("read `{name}`"), &error));
-        self.add_script(&name, Some(path), &std::fs::read(path).map_err(unreadable)?)
+        let bytes = std::fs::read(path).map_err(unreadable)?;
+        self.add_script(&name, Some(path), &bytes, purpose)
     }
 
     fn add_script(
@@ -292,6 +293,7 @@ impl Engine {
         name: &str,
         path: Option<&Path>,
         bytes: &[u8],
+        purpose: Purpose,
     ) -> Result<LoadedScript> {
         let input = Input {
             name,
@@ -301,7 +303,10 @@ impl Engine {
         };
         native_stack::enter(|| {
             self.scripts.release_dropped();
-            match self.machine.load(&input, self.modules.for_script(path)) {
+            match self
+                .machine
+                .load(&input, self.modules.for_script(path), purpose)
+            {
                 Ok(loaded) => Ok(loaded.script),
                 Err(Refusal::Mistakes(mistakes)) => Err(Error::of_mistakes(&mistakes)),
                 Err(Refusal::Stopped(fault)) => Err(Error::of_fault(&self.machine.vm, &fault)),
@@ -359,13 +364,8 @@ impl Engine {
             body(&mut Context::new(vm, shared))
         });
         let (known_stop, flushed) = (shared.end_run(), self.machine.vm.host.flush());
-        let vm = &mut self.machine.vm;
-        let value = result.map_err(|fault| {
-            if let Cause::Stop(runtime::Stop::Memory | runtime::Stop::Allocation) = fault.cause {
-                vm.heap.ask_for_full_collection();
-            }
-            known_stop.unwrap_or_else(|| Error::of_fault(vm, &fault))
-        })?;
+        let vm = &self.machine.vm;
+        let value = result.map_err(|it| known_stop.unwrap_or_else(|| Error::of_fault(vm, &it)))?;
         flushed.map(|()| value).map_err(unflushed)
     }
 

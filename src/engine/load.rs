@@ -1,16 +1,35 @@
 //! The way from source to a script that can run: check it, lower it, link it, share its names.
 
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
-use super::machine::{Fault, Machine};
+use super::machine::{Fault, Machine, fault_of};
 use super::scope::{Binding, Link, Replaced, Scope};
 use crate::check::{DeclId, DeclKind, Interface, Library, Route, Target};
 use crate::lower::{Stored, lower};
-use crate::program::{File, Input, Loader, Mistake, Program, Surroundings};
-use crate::runtime::{self, Catalog, LoadedScript, Numbering, Store, Unloaded, Value, Vm};
+use crate::program::{File, Input, Loader, Mistake, Program, Rejection, Surroundings};
+use crate::runtime::{
+    self, Catalog, LoadedScript, Numbering, Raised, Stop, Store, Unloaded, Value, Vm,
+};
+use crate::syntax::{Halt, Watch};
 use crate::tree::{Constant, LibraryItem, ModuleId};
+
+/// The size of a script that may run in an engine with no room, as one that makes room must.
+const TRIFLE_BYTES: usize = 1024;
+
+/// What checking may take beyond its share of the memory limit, so that a tiny limit allows it.
+const SCRATCH_BYTES: usize = 128 * 1024;
+
+/// What a script is loaded for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// It runs next, on the time that is left.
+    RunOnce,
+    Keep,
+}
 
 /// A script that is ready to run.
 pub struct Loaded {
@@ -75,33 +94,88 @@ impl Library for Catalog {
 
 impl Machine {
     /// Checks a script against what the engine holds, and loads it with the modules that it needs.
-    pub fn load(&mut self, input: &Input, loader: &mut dyn Loader) -> Result<Loaded, Refusal> {
-        let program = self.check(input, loader).map_err(Refusal::Mistakes)?;
-        let mut linker = Linker {
-            vm: &mut self.vm,
-            scope: &mut self.scope.borrow_mut(),
-            modules: &mut self.modules,
+    pub fn load(
+        &mut self,
+        input: &Input,
+        loader: &mut dyn Loader,
+        purpose: Purpose,
+    ) -> Result<Loaded, Refusal> {
+        self.head_start = Duration::ZERO;
+        self.start_clock().map_err(Refusal::Stopped)?;
+        let began = Instant::now();
+        let signals = self.vm.signals.clone();
+        let asks_to_stop = || signals.asks_to_stop();
+        // The estimate is generous, and most of what it counts is gone once the script is loaded.
+        let room = self.vm.limits().max_memory.saturating_mul(2);
+        let watch = Watch::new(&asks_to_stop, room.saturating_add(SCRATCH_BYTES));
+        let loaded = match self.check(input, loader, &watch) {
+            Ok(program) => self
+                .link(&program, purpose, &watch)
+                .map_err(Refusal::Stopped),
+            Err(Rejection::Mistakes(mistakes)) => Err(Refusal::Mistakes(mistakes)),
+            Err(Rejection::Halted(halt)) => {
+                let raised = stop_for(&mut self.vm, halt);
+                Err(Refusal::Stopped(fault_of(&mut self.vm, raised)))
+            }
         };
-        let loaded = linker.program(&program);
-        loaded.map_err(|raised| Refusal::Stopped(super::machine::fault_of(&mut self.vm, raised)))
+        self.stop_clock();
+        match &loaded {
+            Ok(_) if purpose == Purpose::RunOnce => self.head_start = began.elapsed(),
+            Err(Refusal::Stopped(fault)) => self.recover_from(fault),
+            _ => {}
+        }
+        loaded
     }
 
-    fn check(&self, input: &Input, loader: &mut dyn Loader) -> Result<Program, Vec<Mistake>> {
+    fn check(
+        &self,
+        input: &Input,
+        loader: &mut dyn Loader,
+        watch: &Watch,
+    ) -> Result<Program, Rejection> {
         let (vm, modules) = (&self.vm, &self.modules);
         let surroundings = Surroundings {
             library: vm.catalog(),
             scope: &*self.scope.borrow(),
             loaded_module: &|path| Some(modules.get(vm, path)?.interface.clone()),
+            watch,
         };
         Program::build(input, surroundings, loader)
     }
+
+    fn link(
+        &mut self,
+        program: &Program,
+        purpose: Purpose,
+        watch: &Watch,
+    ) -> Result<Loaded, Fault> {
+        let (scope, modules) = (&*self.scope, &mut self.modules);
+        let loaded = self.vm.on_behalf_of_host(|vm| {
+            let mut linker = Linker {
+                vm,
+                scope,
+                modules,
+                watch,
+            };
+            linker.program(program, purpose)
+        });
+        loaded.map_err(|raised| fault_of(&mut self.vm, raised))
+    }
 }
 
-/// Nothing collects while it works, so what the program was checked against is all still there.
+fn stop_for(vm: &mut Vm, halt: Halt) -> Raised {
+    match halt {
+        Halt::Asked => (vm.check_stop_signals().err()).unwrap_or_else(|| vm.stop(Stop::Interrupt)),
+        Halt::OutOfRoom => vm.stop(Stop::Memory),
+    }
+}
+
+/// Nothing collects until all is linked, so what the program was checked against is still there.
 struct Linker<'a> {
     vm: &'a mut Vm,
-    scope: &'a mut Scope,
+    scope: &'a RefCell<Scope>,
     modules: &'a mut ModuleTable,
+    watch: &'a Watch<'a>,
 }
 
 /// Where each declaration of a loaded file is.
@@ -124,7 +198,7 @@ impl Links {
 }
 
 impl Linker<'_> {
-    fn program(&mut self, program: &Program) -> runtime::Result<Loaded> {
+    fn program(&mut self, program: &Program, purpose: Purpose) -> runtime::Result<Loaded> {
         for file in &program.modules {
             let (module, links) = self.file(file)?;
             let exports = file.decls.exports(&file.found.outermost);
@@ -138,8 +212,22 @@ impl Linker<'_> {
             self.modules.add(self.vm, module);
         }
         let (script, links) = self.file(&program.script)?;
-        let replaced = self.share(&program.script, &links);
+        let bindings = self.bindings(&program.script, &links);
+        if purpose == Purpose::Keep || !self.is_trifle(program, &bindings) {
+            self.vm.keep_to_memory_limit()?;
+        }
+        let mut scope = self.scope.borrow_mut();
+        let bind = |binding: Binding| (binding.known.name.clone(), scope.bind(binding));
+        let replaced = Replaced(bindings.into_iter().map(bind).collect());
         Ok(Loaded { script, replaced })
+    }
+
+    /// Whether it is small, and will leave the engine no more names than it has.
+    fn is_trifle(&self, program: &Program, bindings: &[Binding]) -> bool {
+        let scope = self.scope.borrow();
+        program.modules.is_empty()
+            && program.script.source.text.len() <= TRIFLE_BYTES
+            && (bindings.iter()).all(|it| scope.binding(&it.known.name).is_some())
     }
 
     fn module(&self, file: &File, id: ModuleId) -> &LoadedModule {
@@ -148,11 +236,13 @@ impl Linker<'_> {
     }
 
     fn file(&mut self, file: &File) -> runtime::Result<(LoadedScript, Links)> {
-        let lowered = lower(file, self.vm.catalog());
+        let lowered = lower(file, self.vm.catalog(), self.watch);
+        let lowered = lowered.map_err(|halt| stop_for(self.vm, halt))?;
+        let scope = self.scope.borrow();
         let (mut globals, mut enums) = (Vec::new(), Vec::new());
         for (_, decl) in file.decls.iter() {
             let binding = |name| {
-                self.scope
+                scope
                     .binding(name)
                     .expect("the file was checked against it")
             };
@@ -183,8 +273,8 @@ impl Linker<'_> {
         Ok((script, Links { stored, numbering }))
     }
 
-    /// Binds the script's outermost names, if it shares them.
-    fn share(&mut self, file: &File, links: &Links) -> Replaced {
+    /// What the script's outermost names are to mean, if it shares them.
+    fn bindings(&mut self, file: &File, links: &Links) -> Vec<Binding> {
         let shared = &file.found.outermost[..];
         let shared = if file.shares_globals { shared } else { &[] };
         let bind = |(&id, known)| {
@@ -198,15 +288,14 @@ impl Linker<'_> {
             }
             let objects = own.objects(self.vm).chain(referent.objects(self.vm));
             let objects = objects.chain(module.map(|module| self.vm.constant(module)));
-            let binding = Binding {
+            Binding {
                 known,
                 own,
                 referent,
                 _roots: objects.map(|object| self.vm.rooted(object)).collect(),
-            };
-            (file.decls[id].name.clone(), self.scope.bind(binding))
+            }
         };
         let described = shared.iter().zip(file.decls.publish(&file.ast, shared));
-        Replaced(described.map(bind).collect())
+        described.map(bind).collect()
     }
 }

@@ -52,6 +52,8 @@ pub struct Machine {
     pub(super) modules: ModuleTable,
     timeout: Option<Duration>,
     watchdog: Option<Watchdog>,
+    /// How much of the next run's time has gone on loading its script.
+    pub(super) head_start: Duration,
 }
 
 impl Machine {
@@ -74,6 +76,7 @@ impl Machine {
             modules: ModuleTable::default(),
             timeout: settings.timeout,
             watchdog: None,
+            head_start: Duration::ZERO,
         }
     }
 
@@ -93,19 +96,29 @@ impl Machine {
     /// Runs `body`, such as [`Vm::run_script`], under the time limit. Values that it returns or
     /// roots stay valid only until script code runs again. The caller flushes the host.
     pub fn run<T>(&mut self, body: impl FnOnce(&mut Vm) -> runtime::Result<T>) -> Result<T, Fault> {
-        self.arm_watchdog()?;
+        self.start_clock()?;
         let result = self
             .vm
             .on_behalf_of_host(|vm| Ok(body(vm).map_err(|it| fault_of(vm, it))));
         let result = result.unwrap_or_else(|raised| Err(fault_of(&mut self.vm, raised)));
-        if let Some(watchdog) = &self.watchdog {
-            watchdog.disarm();
+        self.stop_clock();
+        match &result {
+            Ok(_) => self.vm.signals.lower(Signals::INTERRUPT),
+            Err(fault) => self.recover_from(fault),
         }
-        self.vm.signals.lower(Signals::TIMEOUT | Signals::INTERRUPT);
         result
     }
 
-    fn arm_watchdog(&mut self) -> Result<(), Fault> {
+    /// Leaves nothing of a stop for the next script to meet.
+    pub(super) fn recover_from(&mut self, fault: &Fault) {
+        self.vm.signals.lower(Signals::INTERRUPT);
+        if let Cause::Stop(Stop::Memory | Stop::Allocation) = fault.cause {
+            self.vm.heap.ask_for_full_collection();
+        }
+    }
+
+    #[inline]
+    pub(super) fn start_clock(&mut self) -> Result<(), Fault> {
         if let (Some(timeout), None) = (self.timeout, &self.watchdog) {
             let started = Watchdog::start(timeout, self.vm.signals.clone());
             self.watchdog = Some(started.map_err(|error| Fault {
@@ -115,8 +128,16 @@ impl Machine {
                 trace: Vec::new(),
             })?);
         }
-        self.watchdog.iter().for_each(Watchdog::arm);
+        if let Some(watchdog) = &self.watchdog {
+            watchdog.arm(std::mem::take(&mut self.head_start));
+        }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn stop_clock(&mut self) {
+        self.watchdog.iter().for_each(Watchdog::disarm);
+        self.vm.signals.lower(Signals::TIMEOUT);
     }
 
     pub fn stats(&self) -> Stats {

@@ -45,10 +45,11 @@ impl Watchdog {
         Ok(Watchdog { timeout, shared })
     }
 
-    /// Starts the clock. Deadlines only move later, so a sleeping thread need not be woken.
-    pub fn arm(&self) {
+    /// Starts the clock, with what has been `spent` since it last started already on it. Deadlines
+    /// only move later, so a sleeping thread need not be woken.
+    pub fn arm(&self, spent: Duration) {
         let mut state = self.shared.0.lock();
-        state.deadline = Instant::now().checked_add(self.timeout);
+        state.deadline = Instant::now().checked_add(self.timeout.saturating_sub(spent));
         if state.is_idle {
             self.shared.1.notify_one();
         }

@@ -47,6 +47,9 @@ impl Lowerer<'_> {
     /// Gives a tree that must be used, or made to wait, before any other statement is emitted.
     pub(super) fn value(&mut self, id: ExprId) -> Expr {
         let expr = &self.ast[id];
+        if !self.watch.allows_step() {
+            return constant(Constant::Null, expr.pos);
+        }
         if let Some(reference) = self.found[id] {
             return self.read(reference, expr.pos);
         }

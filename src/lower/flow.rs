@@ -38,6 +38,9 @@ impl Lowerer<'_> {
 
     /// Emits the statements that evaluate an expression and put its value in `dest`.
     pub(super) fn send(&mut self, id: ExprId, dest: Dest) {
+        if !self.watch.allows_step() {
+            return;
+        }
         self.guard_operands(id);
         let height = std::mem::take(&mut self.height);
         with_stack(|| self.send_here(id, dest));

@@ -165,6 +165,9 @@ impl<'a> Lowerer<'a> {
         capture_count: u32,
         mut code: Builder,
     ) -> FunctionId {
+        if self.watch.check().is_err() {
+            return FunctionId(0);
+        }
         let arguments = 1 + u32::from(heading.kind == FunctionKind::Method) + params.len() as u32;
         code.link();
         // Packing could hide a read of a slot that was never written, so check on both sides of it.

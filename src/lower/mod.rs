@@ -30,6 +30,7 @@ use std::collections::HashMap;
 use crate::check::{DeclId, Declarations, Library, Origin, Resolution};
 use crate::program::File;
 use crate::syntax::ast::{Ast, ExprId, Name};
+use crate::syntax::{Halt, Watch};
 use crate::tree::{Module, Script, Slot, Symbol};
 use builder::Builder;
 use unwind::Enclosing;
@@ -43,7 +44,7 @@ pub struct Lowered {
     pub stored: Vec<Stored>,
 }
 
-pub fn lower(file: &File, library: &dyn Library) -> Lowered {
+pub fn lower(file: &File, library: &dyn Library, watch: &Watch) -> Result<Lowered, Halt> {
     let decl_count = file.decls.next_id().0 as usize;
     let mut lowerer = Lowerer {
         ast: &file.ast,
@@ -51,6 +52,7 @@ pub fn lower(file: &File, library: &dyn Library) -> Lowered {
         origins: &file.origins,
         decls: &file.decls,
         library,
+        watch,
         script: Script::default(),
         stored: vec![Stored::default(); decl_count],
         slots: vec![None; decl_count],
@@ -60,11 +62,12 @@ pub fn lower(file: &File, library: &dyn Library) -> Lowered {
         height: 0,
         carried: Slot(0),
     };
-    Lowered {
-        module: lowerer.module(&file.name, file.shares_globals),
+    let module = lowerer.module(&file.name, file.shares_globals);
+    watch.check().map(|()| Lowered {
+        module,
         script: lowerer.script,
         stored: lowerer.stored,
-    }
+    })
 }
 
 /// Lowers one file that has no errors.
@@ -74,6 +77,7 @@ struct Lowerer<'a> {
     origins: &'a [Origin],
     decls: &'a Declarations,
     library: &'a dyn Library,
+    watch: &'a Watch<'a>,
     script: Script,
     /// By declaration.
     stored: Vec<Stored>,

@@ -14,7 +14,9 @@ impl<'a> Lowerer<'a> {
     /// Lowers a block up to its last expression.
     pub(super) fn statements(&mut self, block: &'a Block) {
         let height = std::mem::take(&mut self.height);
-        for statement in &block.statements {
+        let watch = self.watch;
+        let all = block.statements.iter().take_while(|_| watch.allows_step());
+        for statement in all.clone() {
             let Stmt::Item(item) = statement else {
                 continue;
             };
@@ -27,10 +29,7 @@ impl<'a> Lowerer<'a> {
                 self.item(item);
             }
         }
-        block
-            .statements
-            .iter()
-            .for_each(|statement| self.statement(statement));
+        all.for_each(|statement| self.statement(statement));
         self.height = height;
     }
 

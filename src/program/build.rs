@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{File, Input, Loader, Mistake, Program, Surroundings};
+use super::{File, Input, Loader, Mistake, Program, Rejection, Surroundings};
 use crate::check::{self, Declarations, Interface, Origin, Unit, normalise};
 use crate::syntax::ast::Ast;
 use crate::syntax::{self, Diagnostic, Pos, SourceFile, Span, with_stack};
@@ -18,7 +18,7 @@ impl Program {
         input: &Input,
         surroundings: Surroundings,
         loader: &mut dyn Loader,
-    ) -> Result<Program, Vec<Mistake>> {
+    ) -> Result<Program, Rejection> {
         let mut run = Run {
             surroundings,
             loader,
@@ -28,14 +28,16 @@ impl Program {
             mistakes: Vec::new(),
             files_begun: 0,
         };
-        if let Some(script) = run.file(input) {
+        let script = run.file(input);
+        surroundings.watch.check().map_err(Rejection::Halted)?;
+        if let Some(script) = script {
             let modules = run.files;
             return Ok(Program { modules, script });
         }
         run.mistakes
             .sort_by_key(|(file, it)| (*file, it.error.span.start));
         let mistakes = run.mistakes.into_iter().map(|(_, mistake)| mistake);
-        Err(mistakes.take(MOST_ERRORS).collect())
+        Err(Rejection::Mistakes(mistakes.take(MOST_ERRORS).collect()))
     }
 }
 
@@ -84,8 +86,11 @@ fn decode(input: &Input) -> (SourceFile, Option<Diagnostic>) {
 }
 
 impl Run<'_> {
-    /// Gives the file, unless it or one of its imports has errors.
+    /// Gives the file, unless it or one of its imports has errors, or the watch halts.
     fn file(&mut self, input: &Input) -> Option<File> {
+        let watch = self.surroundings.watch;
+        watch.count_bytes(input.bytes.len());
+        watch.check().ok()?;
         let number = self.files_begun;
         self.files_begun += 1;
         let (source, error) = decode(input);
@@ -93,6 +98,7 @@ impl Run<'_> {
         let file = errors
             .is_empty()
             .then(|| self.check(input, &source, &mut errors));
+        watch.check().ok()?;
         errors.sort_by_key(|error| error.span.start);
         errors.dedup();
         let is_sound = errors.is_empty();
@@ -110,15 +116,19 @@ impl Run<'_> {
         source: &Arc<SourceFile>,
         errors: &mut Vec<Diagnostic>,
     ) -> Option<File> {
-        let mut parsed = syntax::parse(&source.text);
+        let watch = self.surroundings.watch;
+        let mut parsed = syntax::parse(&source.text, watch);
+        watch.check().ok()?;
         errors.append(&mut parsed.errors);
         let (ast, mut decls) = (parsed.ast?, Declarations::default());
         let origins = self.imports(&ast, input, &mut decls, errors);
+        watch.check().ok()?;
         let unit = Unit {
             ast: &ast,
             origins: &origins,
             library: self.surroundings.library,
             scope: self.surroundings.scope,
+            watch,
             shares_globals: input.shares_globals,
         };
         Some(File {
@@ -147,7 +157,8 @@ impl Run<'_> {
         self.open.push((key.unwrap_or_default(), input.name.into()));
         let folder = input.path.and_then(Path::parent).unwrap_or(Path::new(""));
         let mut origins = Vec::new();
-        for import in &ast.imports {
+        let watch = self.surroundings.watch;
+        for import in ast.imports.iter().take_while(|_| watch.allows_step()) {
             let place = check::locate(ast, import, folder, &mut |path| self.loader.exists(path));
             let mut read = |path: PathBuf, origin: fn(_) -> Origin| {
                 let interface = self.module(&path, import.span)?;

@@ -14,7 +14,7 @@ use crate::check::{
     SharedScope,
 };
 use crate::syntax::ast::{Ast, ExprId, ItemKind, MemberKind, Stmt};
-use crate::syntax::{Diagnostic, SourceFile};
+use crate::syntax::{Diagnostic, Halt, SourceFile, Watch};
 
 /// Where imported modules come from.
 pub trait Loader {
@@ -46,6 +46,7 @@ pub struct Surroundings<'a> {
     pub scope: &'a dyn SharedScope,
     /// Finds a module that is there already, by [`Interface::path`], so that it is not read again.
     pub loaded_module: &'a dyn Fn(&Path) -> Option<Arc<Interface>>,
+    pub watch: &'a Watch<'a>,
 }
 
 pub struct Program {
@@ -102,6 +103,13 @@ impl File {
             && self.ast.body.statements.iter().all(is_inert)
             && named.all(is_steady)
     }
+}
+
+/// Why there is no program.
+#[derive(Debug)]
+pub enum Rejection {
+    Mistakes(Vec<Mistake>),
+    Halted(Halt),
 }
 
 /// A static error, with the file that it is in.

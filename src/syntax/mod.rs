@@ -9,6 +9,7 @@ mod parser;
 mod source;
 mod suggest;
 mod token;
+mod watch;
 
 pub use decode::{DecodeError, decode};
 pub use hints::foreign_word;
@@ -18,6 +19,7 @@ pub use source::{Diagnostic, Location, Pos, SourceFile, Span};
 pub use suggest::closest;
 #[cfg(feature = "cli")]
 pub use token::KEYWORDS;
+pub use watch::{Halt, Watch};
 
 /// How deep brackets may nest, and how deep the constructs that nest without brackets may.
 const MAX_NESTING: usize = 1000;

@@ -387,7 +387,9 @@ impl<'a> Checker<'a> {
     }
 
     fn expr(&mut self, id: ExprId, usage: Use) {
-        with_stack(|| self.expr_here(id, usage));
+        if self.unit.watch.allows_step() {
+            with_stack(|| self.expr_here(id, usage));
+        }
     }
 
     fn expr_here(&mut self, id: ExprId, usage: Use) {

@@ -13,7 +13,8 @@ use std::sync::Arc;
 
 use super::print::Printer;
 use crate::check::{Known, Library, SharedScope};
-use crate::program::{Input, Loader, Mistake, Program, Surroundings};
+use crate::program::{Input, Loader, Mistake, Program, Rejection, Surroundings};
+use crate::syntax::{Halt, Watch};
 use crate::tree::{LibraryItem, Script};
 
 /// A few built-ins, so that these tests do not change with the real library.
@@ -113,6 +114,14 @@ impl SharedScope for NothingShared {
 
 /// Lowers `main.rustleaf`, after its modules. Each error is `file:line:column: message | help`.
 fn compile(bytes: &[u8], files: &[(&str, &str)]) -> Result<Vec<Script>, Vec<String>> {
+    compile_watched(bytes, files, &Watch::unlimited()).unwrap()
+}
+
+fn compile_watched(
+    bytes: &[u8],
+    files: &[(&str, &str)],
+    watch: &Watch,
+) -> Result<Result<Vec<Script>, Vec<String>>, Halt> {
     let name = "main.rustleaf";
     let input = Input {
         name,
@@ -124,6 +133,7 @@ fn compile(bytes: &[u8], files: &[(&str, &str)]) -> Result<Vec<Script>, Vec<Stri
         library: &SmallLibrary,
         scope: &NothingShared,
         loaded_module: &|_| None,
+        watch,
     };
     let show = |Mistake { source, error }| {
         let at = source.locate(error.span.start);
@@ -136,15 +146,14 @@ fn compile(bytes: &[u8], files: &[(&str, &str)]) -> Result<Vec<Script>, Vec<Stri
             at.line, at.column, error.message
         )
     };
-    let program = Program::build(&input, surroundings, &mut Files(files));
-    let program = program.map_err(|all| all.into_iter().map(show).collect::<Vec<_>>())?;
-    let lower = |file| super::lower(file, &SmallLibrary).script;
-    Ok(program
-        .modules
-        .iter()
-        .chain([&program.script])
-        .map(lower)
-        .collect())
+    let program = match Program::build(&input, surroundings, &mut Files(files)) {
+        Ok(program) => program,
+        Err(Rejection::Mistakes(all)) => return Ok(Err(all.into_iter().map(show).collect())),
+        Err(Rejection::Halted(halt)) => return Err(halt),
+    };
+    let lower = |file| Ok(super::lower(file, &SmallLibrary, watch)?.script);
+    let files = program.modules.iter().chain([&program.script]);
+    files.map(lower).collect::<Result<_, _>>().map(Ok)
 }
 
 fn errors(source: &str) -> Vec<String> {

@@ -1,10 +1,13 @@
 //! No input makes the front end panic, or lower to something that the verifier rejects.
 
+use std::cell::Cell;
+
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
 
-use super::{compile, errors};
+use super::{compile, compile_watched, errors};
+use crate::syntax::{Halt, Watch};
 
 const TOKENS: &str = "and break case catch class const continue else enum false finally fn for if in is loop match \
     not null or pub return self static super true try use var while with xor linear borrow mut as let std math \
@@ -94,6 +97,22 @@ proptest! {
     fn well_formed(body in expression(), result in select(&["", "-> Int"][..])) {
         let source = format!("enum E {{ A(v), B }} linear class K {{ }} fn f(a, b) {result} {{ 'l: loop {{ a = {body}; }} }}");
         prop_assert_eq!(errors(&source), [""; 0]);
+    }
+
+    #[test]
+    fn halted_at_any_step(body in expression()) {
+        let source = format!("enum E {{ A(v), B }} linear class K {{ var x; fn m() {{ }} }} fn f(a, b) {{ 'l: loop {{ a = {body}; }} }}");
+        let halt_after = |steps: usize| {
+            let taken = Cell::new(0);
+            let asks_to_stop = || taken.replace(taken.get() + 1) == steps;
+            let ending = compile_watched(source.as_bytes(), &[], &Watch::restless(&asks_to_stop));
+            (ending.err(), taken.get())
+        };
+        let (halt, all) = halt_after(usize::MAX);
+        prop_assert_eq!(halt, None);
+        for steps in (0..all).rev().step_by(1 + all / 40) {
+            prop_assert_eq!(halt_after(steps), (Some(Halt::Asked), steps + 1));
+        }
     }
 
     #[test]

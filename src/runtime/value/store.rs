@@ -151,7 +151,7 @@ impl Store {
     }
 
     #[cold]
-    pub(in crate::runtime) fn check_stop_signals(&mut self) -> Result<()> {
+    pub fn check_stop_signals(&mut self) -> Result<()> {
         match self.signals.pending() {
             pending if pending & Signals::INTERRUPT != 0 => Err(self.stop(Stop::Interrupt)),
             pending if pending & Signals::TIMEOUT != 0 => Err(self.stop(Stop::Timeout)),

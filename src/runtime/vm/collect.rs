@@ -1,7 +1,7 @@
 //! Safepoints: where a script attends to its signals, and the collector finds its roots.
 
 use super::Vm;
-use crate::runtime::heap::Tracer;
+use crate::runtime::heap::{Signals, Tracer};
 use crate::runtime::value::{Result, Stop};
 
 impl Vm {
@@ -22,6 +22,14 @@ impl Vm {
         self.check_stop_signals()?;
         match fits {
             true => Ok(()),
+            false => Err(self.stop(Stop::Memory)),
+        }
+    }
+
+    /// A safepoint for when no script is running, which leaves a waiting stop alone.
+    pub fn keep_to_memory_limit(&mut self) -> Result<()> {
+        match self.signals.pending() & Signals::COLLECT == 0 || self.collect() {
+            true => self.check_room(0),
             false => Err(self.stop(Stop::Memory)),
         }
     }

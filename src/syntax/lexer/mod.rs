@@ -10,7 +10,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::ast::{BinaryOp, Name};
 use super::token::{Keyword, Token, TokenKind};
-use super::{Diagnostic, MAX_NESTING, Pos, Span, foreign_word, too_deep};
+use super::{Diagnostic, MAX_NESTING, Pos, Span, Watch, foreign_word, too_deep};
 
 #[derive(Default)]
 pub struct Names {
@@ -46,9 +46,10 @@ pub struct Lexed {
     pub has_lone_brace: bool,
 }
 
-pub fn lex(text: &str) -> Lexed {
+pub fn lex(text: &str, watch: &Watch) -> Lexed {
     let mut lexer = Lexer {
         text,
+        watch,
         at: 0,
         counted: 0,
         line: 1,
@@ -59,7 +60,10 @@ pub fn lex(text: &str) -> Lexed {
     if text.starts_with("#!") {
         lexer.skip_line();
     }
-    while let Some(c) = lexer.peek().filter(|_| !lexer.out.is_too_deep) {
+    while let Some(c) = lexer
+        .peek()
+        .filter(|_| !lexer.out.is_too_deep && watch.allows_step())
+    {
         lexer.token(c);
     }
     lexer.finish()
@@ -67,6 +71,7 @@ pub fn lex(text: &str) -> Lexed {
 
 struct Lexer<'a> {
     text: &'a str,
+    watch: &'a Watch<'a>,
     at: usize,
     /// `line` is the line of this offset.
     counted: usize,
@@ -136,6 +141,7 @@ impl<'a> Lexer<'a> {
     /// Adds the token that runs from `start` to the current place.
     fn push(&mut self, kind: TokenKind, start: usize) {
         let (span, line) = (self.span(start, self.at), self.line_at(start));
+        self.watch.count_token();
         self.out.tokens.push(Token {
             kind,
             span,
@@ -149,6 +155,7 @@ impl<'a> Lexer<'a> {
         let line = self.line_at(start);
         self.out.faulty_lines.insert(line);
         let error = Diagnostic::new(message, self.span(start, self.at));
+        self.watch.count_token();
         self.out.errors.push(error.with_help(help));
     }
 

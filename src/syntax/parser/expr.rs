@@ -216,6 +216,7 @@ impl Parser<'_> {
     }
 
     fn unary(&mut self) -> Parse<ExprId> {
+        self.step()?;
         let op = match self.peek() {
             TokenKind::Op(BinaryOp::Sub) => UnaryOp::Neg,
             TokenKind::Op(BinaryOp::Add) => UnaryOp::Plus,
@@ -255,6 +256,7 @@ impl Parser<'_> {
         let mut left = self.primary()?;
         let mut chain = Chain::default();
         while let Dot | OpenParen | OpenBracket = self.peek() {
+            self.step()?;
             left = self.extend(&mut chain, left);
             let mut pos = self.token().span.start;
             let kind = match self.peek() {

@@ -216,6 +216,7 @@ impl Parser<'_> {
     }
 
     fn member(&mut self) -> Parse<Member> {
+        self.step()?;
         let start = self.token().span;
         self.eat_keyword(Keyword::Pub);
         let is_static = self.eat_keyword(Keyword::Static);

@@ -13,7 +13,7 @@ mod stmt;
 use super::ast::{Ast, Expr, ExprId, ExprKind, Ident, Name};
 use super::lexer::{Lexed, lex};
 use super::token::{Keyword, Token, TokenKind};
-use super::{Diagnostic, MAX_NESTING, Pos, Span, too_deep, with_stack};
+use super::{Diagnostic, MAX_NESTING, Pos, Span, Watch, too_deep, with_stack};
 
 pub struct Parsed {
     /// Without the statements that have errors. None if even its blocks are in doubt.
@@ -22,9 +22,9 @@ pub struct Parsed {
     is_incomplete: bool,
 }
 
-pub fn parse(text: &str) -> Parsed {
-    let lexed = lex(text);
-    if lexed.is_too_deep {
+pub fn parse(text: &str, watch: &Watch) -> Parsed {
+    let lexed = lex(text, watch);
+    if lexed.is_too_deep || watch.check().is_err() {
         return Parsed {
             ast: None,
             errors: lexed.errors,
@@ -33,6 +33,7 @@ pub fn parse(text: &str) -> Parsed {
     }
     let mut parser = Parser {
         text,
+        watch,
         lexed,
         at: 0,
         nesting: 0,
@@ -60,7 +61,7 @@ pub fn parse(text: &str) -> Parsed {
 /// Whether more lines could complete the text: it ends inside a bracket, string or comment, or
 /// after an operator.
 pub fn is_incomplete(text: &str) -> bool {
-    parse(text).is_incomplete
+    parse(text, &Watch::unlimited()).is_incomplete
 }
 
 /// The statement is abandoned, and its error has been recorded.
@@ -70,6 +71,7 @@ type Parse<T> = Result<T, Abandoned>;
 
 struct Parser<'a> {
     text: &'a str,
+    watch: &'a Watch<'a>,
     lexed: Lexed,
     at: usize,
     /// How many constructs that nest without a bracket are open.
@@ -128,6 +130,15 @@ impl<'a> Parser<'a> {
         let token = self.token();
         self.at += usize::from(token.kind != TokenKind::End);
         token
+    }
+
+    /// Once the watch has halted, goes to the end of the text, where every loop ends.
+    fn step(&mut self) -> Parse<()> {
+        if self.watch.allows_step() {
+            return Ok(());
+        }
+        self.at = self.lexed.tokens.len() - 1;
+        Err(Abandoned)
     }
 
     fn eat(&mut self, kind: TokenKind) -> bool {
@@ -219,6 +230,7 @@ impl<'a> Parser<'a> {
             if matches!(self.peek(), TokenKind::End | TokenKind::Semicolon) {
                 return self.unclosed(opener, true);
             }
+            self.step()?;
             each(self)?;
             if !self.eat(TokenKind::Comma) && self.peek() != closer {
                 return self.unclosed(opener, true);

@@ -37,6 +37,7 @@ impl Parser<'_> {
 
     /// A pattern with no `|` outside its brackets.
     pub(super) fn single_pattern(&mut self) -> Parse<PatternId> {
+        self.step()?;
         let start = self.token().span;
         let kind = with_stack(|| match (self.peek(), self.ahead(1)) {
             (TokenKind::OpenBracket, _) => self.list_pattern(Leaves::Bindings),

@@ -184,6 +184,9 @@ impl Parser<'_> {
 
     /// Moves past the abandoned statement that began at token `start`.
     pub(super) fn recover(&mut self, start: usize, closer: TokenKind) {
+        if self.step().is_err() {
+            return;
+        }
         let failed_at = self.at;
         // The semicolons of `for (…; …; …)` end nothing.
         let mut in_header = self.token_at(start).kind == TokenKind::Keyword(Keyword::For)

@@ -26,6 +26,7 @@ impl Parser<'_> {
 
     /// Parses a statement, up to its `;`.
     fn statement(&mut self, is_outermost: bool) -> Parse<Stmt> {
+        self.step()?;
         let start = self.token().span;
         let is_pub = self.eat_keyword(Keyword::Pub);
         if is_pub && self.at_keyword(Keyword::Use) {

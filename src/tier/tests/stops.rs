@@ -3,6 +3,8 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
+use crate::engine::load::Purpose;
+
 use crate::engine::machine::{Cause, Machine, Settings};
 use crate::engine::modules::Modules;
 use crate::library::{Access, SystemHost};
@@ -83,7 +85,7 @@ fn a_stop_ends_a_compile_which_is_tried_again_later() {
             shares_globals: false,
         };
         let module = machine
-            .load(&input, &mut Modules::default())
+            .load(&input, &mut Modules::default(), Purpose::Keep)
             .unwrap()
             .script;
         let mut run = || {

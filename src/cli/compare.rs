@@ -34,6 +34,9 @@ pub struct Args {
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
+    /// Give one engine the scripts that lines of `// script` divide the file into
+    #[arg(long)]
+    session: bool,
     #[command(flatten)]
     engine: EngineOptions,
     #[command(flatten)]
@@ -61,7 +64,7 @@ impl Args {
     pub fn run(self) -> Result {
         let script = self.invocation.read()?;
         let loader = script::loader(self.engine.sandbox);
-        let mut subject = Subject::new(script.input(), &script.args, loader);
+        let subject = Subject::new(script.input(), &script.args, loader).session(self.session);
         let host = Box::new(SystemHost::new(self.engine.access()));
         let mut reference = self.engine.settings(JitMode::Off);
         reference.stress_collector = false;

@@ -18,6 +18,8 @@ const MAX_MEMORY: usize = 64 << 20;
 #[derive(Clone, Debug)]
 pub struct Case {
     pub source: String,
+    /// Whether the source is several scripts, as `hotleaf compare --session` takes.
+    pub is_session: bool,
     pub jit: tier::Settings,
     pub stress_collector: bool,
     pub max_depth: Option<usize>,
@@ -74,7 +76,7 @@ impl Case {
             bytes: self.source.as_bytes(),
             shares_globals: false,
         };
-        let mut subject = Subject::new(input, &[], Box::<Modules>::default());
+        let subject = Subject::new(input, &[], Box::<Modules>::default()).session(self.is_session);
         let mut settings = Settings::default();
         settings.jit.mode = JitMode::Off;
         settings.limits.max_memory = MAX_MEMORY;
@@ -130,6 +132,7 @@ impl Case {
         ];
         let stress: Vec<_> = kinds.iter().filter(|it| it.1).map(|it| it.0).collect();
         let flags = [
+            self.is_session.then(|| " --session".into()),
             (!stress.is_empty()).then(|| format!(" --stress={}", stress.join(","))),
             (self.jit.failing_guards).map(|seed| format!(" --stress-seed={seed}")),
             self.max_depth.map(|depth| format!(" --max-depth={depth}")),

@@ -9,6 +9,7 @@ mod observe;
 mod relay;
 #[cfg(test)]
 mod scripts;
+mod session;
 mod shrink;
 #[cfg(test)]
 mod tests;

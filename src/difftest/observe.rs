@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use super::dump::Dumper;
 use super::relay::Relay;
+use super::session::{self, CutShort};
 use super::transcript::{Recorder, RememberedModules, Transcript, World};
-use crate::engine::load::{Purpose, Refusal};
+use crate::engine::load::Purpose;
 use crate::engine::machine::{Cause, Fault, Machine, Settings, fault_of};
 use crate::engine::modules::Modules;
 use crate::engine::render::{self, Style};
@@ -18,24 +19,25 @@ use crate::runtime::{Host, LoadedScript, Stop, Value, Vm};
 use crate::tree::{Home, ModuleId, Symbol};
 
 /// A script that is to be run several times.
+#[derive(Clone)]
 pub struct Subject<'a> {
     input: Input<'a>,
     args: &'a [String],
-    modules: RememberedModules,
+    modules: Rc<RefCell<RememberedModules>>,
+    is_session: bool,
 }
 
 /// An engine that holds a subject, ready for its one run.
 pub struct Trial<'a> {
     pub machine: Machine,
-    compiled: Result<LoadedScript, Refusal>,
-    args: &'a [String],
+    subject: Subject<'a>,
     transcript: Rc<RefCell<Transcript>>,
 }
 
 /// All that one run did.
 pub struct Observation {
     pub machine: Machine,
-    _script: LoadedScript,
+    _script: Option<LoadedScript>,
     /// The text of the script's value, or why it has none.
     pub ending: Result<String, Fault>,
     pub time: Duration,
@@ -54,36 +56,38 @@ pub struct Difference {
 
 impl<'a> Subject<'a> {
     pub fn new(input: Input<'a>, args: &'a [String], loader: Box<dyn Loader>) -> Subject<'a> {
-        let modules = RememberedModules::new(loader);
         Subject {
             input,
             args,
-            modules,
+            modules: Rc::new(RefCell::new(RememberedModules::new(loader))),
+            is_session: false,
         }
     }
 
+    /// Says whether the file is a [`session`] of several scripts.
+    pub fn session(self, is_session: bool) -> Subject<'a> {
+        Subject { is_session, ..self }
+    }
+
     /// Prepares a run against a real host, which gets everything but the standard output.
-    pub fn recording(&mut self, settings: Settings, host: Box<dyn Host>) -> Trial<'a> {
+    pub fn recording(&self, settings: Settings, host: Box<dyn Host>) -> Trial<'a> {
         self.prepare(settings, World::Real(host))
     }
 
     /// Prepares a run that gets the answers that `first` got, and affects nothing outside.
-    pub fn replaying(&mut self, settings: Settings, first: &Observation) -> Trial<'a> {
+    pub fn replaying(&self, settings: Settings, first: &Observation) -> Trial<'a> {
         self.prepare(settings, World::Replayed(Rc::clone(&first.transcript)))
     }
 
-    fn prepare(&mut self, settings: Settings, world: World) -> Trial<'a> {
+    fn prepare(&self, settings: Settings, world: World) -> Trial<'a> {
         let transcript = Rc::default();
         let recorder = Recorder {
             world,
             transcript: Rc::clone(&transcript),
         };
-        let mut machine = Machine::new(settings, Box::new(Relay(recorder)));
         Trial {
-            compiled: (machine.load(&self.input, &mut self.modules, Purpose::Keep))
-                .map(|loaded| loaded.script),
-            machine,
-            args: self.args,
+            machine: Machine::new(settings, Box::new(Relay(recorder))),
+            subject: self.clone(),
             transcript,
         }
     }
@@ -108,37 +112,67 @@ pub fn static_errors(bytes: &[u8]) -> Option<String> {
 impl Trial<'_> {
     /// Runs the script, or gives its static errors as text.
     pub fn run(self, style: Style) -> Result<Observation, String> {
-        let mut machine = self.machine;
-        let script = (self.compiled).map_err(|it| render::refusal(&machine.vm, &it, style))?;
-        let (mut variables, mut time) = (String::new(), Duration::ZERO);
-        let run = |vm: &mut Vm| {
-            let (mut outermost, started) = (Vec::new(), Instant::now());
-            let result = vm.run_script(&script, Some(&mut outermost));
-            time = started.elapsed();
-            let mut dumper = Dumper::default();
-            let ending = result.map_err(|raised| fault_of(vm, raised));
-            let ending = ending.map(|value| dumper.text(vm, value));
-            outermost.extend(imported_variables(vm, script.id()));
-            for (name, value) in outermost {
-                let text = dumper.text(vm, value);
-                variables.extend([vm.name(name), " = ", &text, "\n"]);
-            }
-            Ok(ending)
+        let Trial {
+            mut machine,
+            subject,
+            transcript,
+        } = self;
+        let (input, modules) = (&subject.input, &mut *subject.modules.borrow_mut());
+        let (mut variables, mut time, mut script) = (String::new(), Duration::ZERO, None);
+        let args = subject.args.iter().map(String::as_str);
+        let ending = machine
+            .set_args(args)
+            .map_err(CutShort::Ended)
+            .and_then(|()| {
+                if subject.is_session {
+                    let started = Instant::now();
+                    let played = session::play(&mut machine, input, modules, &mut variables);
+                    time = started.elapsed();
+                    return played.map(|()| String::new());
+                }
+                let loaded = machine.load(input, modules, Purpose::RunOnce)?.script;
+                let script = script.insert(loaded);
+                run_alone(&mut machine, script, &mut variables, &mut time).map_err(CutShort::Ended)
+            });
+        let ending = match ending {
+            Ok(value) => Ok(value),
+            Err(CutShort::Ended(fault)) => Err(fault),
+            Err(CutShort::Refused(mistakes)) => return Err(render::mistakes(&mistakes, style)),
         };
-        let args = self.args.iter().map(String::as_str);
-        let ending = (machine.set_args(args)).and_then(|()| machine.run(run)?);
         // A failure goes into the transcript like any other answer.
         _ = machine.vm.host.flush();
-        let time = time.saturating_sub(self.transcript.borrow().waited);
+        let time = time.saturating_sub(transcript.borrow().waited);
         Ok(Observation {
             machine,
             _script: script,
             ending,
             time,
             variables,
-            transcript: self.transcript,
+            transcript,
         })
     }
+}
+
+fn run_alone(
+    machine: &mut Machine,
+    script: &LoadedScript,
+    variables: &mut String,
+    time: &mut Duration,
+) -> Result<String, Fault> {
+    machine.run(|vm| {
+        let (mut outermost, started) = (Vec::new(), Instant::now());
+        let result = vm.run_script(script, Some(&mut outermost));
+        *time = started.elapsed();
+        let mut dumper = Dumper::default();
+        let ending = result.map_err(|raised| fault_of(vm, raised));
+        let ending = ending.map(|value| dumper.text(vm, value));
+        outermost.extend(imported_variables(vm, script.id()));
+        for (name, value) in outermost {
+            let text = dumper.text(vm, value);
+            variables.extend([vm.name(name), " = ", &text, "\n"]);
+        }
+        Ok(ending)
+    })?
 }
 
 /// The global variables of every module but `main`, whose variables its run gives.
@@ -198,21 +232,24 @@ impl Observation {
 
     /// The result, or the error or exit status with its whole stack.
     fn ending_text(&self) -> String {
-        let fault = match &self.ending {
-            Ok(value) => return format!("result: {value}\n"),
-            Err(fault) => fault,
-        };
-        let mut text = match &fault.cause {
-            Cause::Error(kind) => format!("{}: {}\n", kind.name(), fault.message),
-            Cause::Value(type_name) => format!("raised {type_name}: {}\n", fault.message),
-            Cause::Stop(_) => render::headline(&self.machine.vm, fault) + "\n",
-        };
-        text.extend(fault.help.iter().flat_map(|help| ["help: ", help, "\n"]));
-        for frame in self.machine.vm.stack_frames(&fault.trace) {
-            _ = writeln!(text, "at {frame}");
+        match &self.ending {
+            Ok(value) => format!("result: {value}\n"),
+            Err(fault) => describe(&self.machine.vm, fault),
         }
-        text
     }
+}
+
+pub(super) fn describe(vm: &Vm, fault: &Fault) -> String {
+    let mut text = match &fault.cause {
+        Cause::Error(kind) => format!("{}: {}\n", kind.name(), fault.message),
+        Cause::Value(type_name) => format!("raised {type_name}: {}\n", fault.message),
+        Cause::Stop(_) => render::headline(vm, fault) + "\n",
+    };
+    text.extend(fault.help.iter().flat_map(|help| ["help: ", help, "\n"]));
+    for frame in vm.stack_frames(&fault.trace) {
+        _ = writeln!(text, "at {frame}");
+    }
+    text
 }
 
 impl Difference {

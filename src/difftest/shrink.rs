@@ -42,7 +42,7 @@ struct Shrinker<F> {
 impl<F: FnMut(&Case) -> bool> Shrinker<F> {
     /// Takes the candidate if it fails.
     fn accept(&mut self, mut candidate: Case) -> bool {
-        if static_errors(candidate.source.as_bytes()).is_some() {
+        if !candidate.is_session && static_errors(candidate.source.as_bytes()).is_some() {
             return false;
         }
         // An edit changes which guards fail, so the fault gets more than one chance to show.

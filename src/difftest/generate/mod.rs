@@ -34,6 +34,7 @@ mod operators;
 mod patterns;
 mod probe;
 mod scope;
+mod sessions;
 mod statement;
 
 use super::Case;
@@ -121,8 +122,9 @@ pub fn generate(mut choices: Choices) -> Case {
         baseline_cpu: choices.percent(12),
         ..tier::Settings::default()
     };
-    let stress_collector = !is_long && choices.percent(6);
-    let max_depth = choices.percent(6).then(|| 3 + choices.below(8));
+    let stress_collector = !is_long && choices.percent(10);
+    let is_session = stress_collector && choices.percent(50);
+    let max_depth = (!is_session && choices.percent(6)).then(|| 3 + choices.below(8));
     let (warm, trips, budget) = match (is_long, stress_collector) {
         (true, _) => (WARM_UP, WARM_UP + choices.between(20, 200), 4000),
         (_, true) => (2, choices.between(5, 12), 60),
@@ -162,8 +164,13 @@ pub fn generate(mut choices: Choices) -> Case {
         header: Vec::new(),
         classes: classes::Classes::new(class_count),
     };
+    let source = match is_session {
+        true => generator.session(),
+        false => generator.program(),
+    };
     Case {
-        source: indent(&generator.program()),
+        source: indent(&source),
+        is_session,
         jit,
         stress_collector,
         max_depth,

@@ -157,7 +157,7 @@ fn check(script: &Script) -> Result<(), String> {
     });
     let mut modules = Modules::default();
     modules.allows_disk = true;
-    let mut subject = Subject::new(input, &args, Box::new(modules));
+    let subject = Subject::new(input, &args, Box::new(modules));
     let trial = subject.recording(settings(JitMode::Off, ""), Box::new(host));
     let first = match trial.run(Style::Plain) {
         Ok(first) => first,

@@ -26,7 +26,7 @@ fn run(jit: Settings, source: &str, expected: &str) -> Machine {
         jit,
         ..machine::Settings::default()
     };
-    let mut subject = Subject::new(input, &[], Box::<Modules>::default());
+    let subject = Subject::new(input, &[], Box::<Modules>::default());
     let trial = subject.recording(settings, Box::new(SystemHost::new(Access::default())));
     let run = trial
         .run(Style::Plain)

@@ -51,6 +51,8 @@ pub mod cli;
 #[doc(hidden)]
 pub mod difftest;
 mod engine;
+#[cfg(feature = "cli")]
+mod explain;
 mod interp;
 mod library;
 mod lower;

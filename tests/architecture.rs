@@ -29,6 +29,7 @@ const PARTS: &[(&str, &str)] = &[
     ("interp", "syntax tree runtime"),
     ("library", "syntax tree runtime"),
     ("tier", "native_stack syntax tree runtime interp"),
+    ("explain", "syntax tree runtime tier"),
     (
         "engine",
         "native_stack syntax tree check program lower runtime interp library tier",
@@ -39,7 +40,7 @@ const PARTS: &[(&str, &str)] = &[
     ),
     (
         "cli",
-        "syntax check program runtime library tier engine difftest",
+        "syntax check program runtime library tier explain engine difftest",
     ),
 ];
 

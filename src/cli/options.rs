@@ -40,22 +40,17 @@ pub struct RunOptions {
     /// Write what the JIT did to a file, as JSON
     #[arg(long, value_name = "PATH")]
     pub stats_json: Option<PathBuf>,
-    /// Whether the JIT is to keep what `explain` shows.
-    #[arg(skip)]
-    pub explains: bool,
     #[command(flatten)]
     pub engine: EngineOptions,
 }
 
 impl RunOptions {
     pub fn settings(&self) -> Settings {
-        let mut settings = self.engine.settings(match self.jit {
+        self.engine.settings(match self.jit {
             Mode::On => JitMode::On,
             Mode::Off => JitMode::Off,
             Mode::Eager => JitMode::Eager,
-        });
-        settings.jit.keeps_listings = self.explains;
-        settings
+        })
     }
 }
 

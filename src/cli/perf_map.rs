@@ -4,6 +4,7 @@ use std::fs::{self, File};
 use std::io::Write;
 
 use super::{Result, terminal};
+use crate::explain;
 use crate::tier::Jit;
 
 /// Starts this process's map, and has each piece of code added as it is made.
@@ -13,7 +14,7 @@ pub fn start(jit: &Jit) -> Result {
     _ = fs::remove_file(&path);
     let map =
         File::create_new(&path).map_err(|error| terminal::unwritable(path.as_ref(), &error))?;
-    jit.announce_code(move |address, size, name| {
+    explain::announce_code(jit, move |address, size, name| {
         let name = name.replace('`', "").replace(char::is_control, " ");
         // A full disk costs `perf` a name, which is no reason to stop the script.
         _ = (&map).write_all(format!("{address:x} {size:x} {name}\n").as_bytes());

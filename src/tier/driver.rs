@@ -9,11 +9,12 @@ use foldhash::HashSet;
 use hotleaf_jit::{Cancel, Compiler, Error, OpSet, Options};
 
 use super::ledger::History;
+use super::notes::{COMPILING, DescribeExit};
 use super::translate::{Request, translate};
 use super::unit::{
     Gate, Gates, MachineCode, Unit, decode_result, decode_resumption, statements_of,
 };
-use super::{JitMode, Settings, exits, explain, helpers};
+use super::{JitMode, Settings, exits, helpers};
 use crate::runtime::{Entry, Frame, Heat, Result, Resumption, Routine, Tier, Value, Vm};
 use crate::tree::{FunctionId, FunctionKind, LoopId};
 
@@ -84,6 +85,8 @@ pub struct Driver {
     /// See [`super::Jit::calling_cell`].
     pub calling: Rc<AtomicU32>,
     pub listener: OnceCell<Listener>,
+    /// Set if code is to keep its listings and notes.
+    describe_exit: Cell<Option<DescribeExit>>,
 }
 
 /// Hears of each unit as it is made.
@@ -108,7 +111,12 @@ impl Driver {
             totals: RefCell::default(),
             calling: Rc::default(),
             listener: OnceCell::new(),
+            describe_exit: Cell::new(None),
         }
+    }
+
+    pub fn keep_notes(&self, describe_exit: DescribeExit) {
+        self.describe_exit.set(Some(describe_exit));
     }
 
     /// Counts one arrival at a gate that has no code, and compiles it if it is time.
@@ -126,7 +134,7 @@ impl Driver {
         }
         let started = Instant::now();
         let compile = || self.compile(vm, routine, gate, frame);
-        self.calling.store(explain::COMPILING, Relaxed);
+        self.calling.store(COMPILING, Relaxed);
         let unit = crate::native_stack::ensure(COMPILER_STACK, compile);
         self.calling.store(0, Relaxed);
         self.totals.borrow_mut().time += started.elapsed();
@@ -209,9 +217,10 @@ impl Driver {
             speculates: !is_last,
             unrolls: !is_last && !self.settings.keeps_loops_rolled,
             dice: self.settings.failing_guards.map(|_| &self.dice),
-            calling: self.settings.keeps_listings.then_some(&self.calling),
+            calling: self.describe_exit.get().map(|_| &*self.calling),
         };
-        let (function, manifest) = translate(vm, &request).ok_or(Error::Cancelled)?;
+        let (function, mut manifest) = translate(vm, &request).ok_or(Error::Cancelled)?;
+        manifest.notes.describe_exit = self.describe_exit.get();
         // Compiling costs in proportion to size, so large code must exit more before it pays.
         let size = 1 + manifest.exits.len() as u64 / 64;
         let unit = Rc::new(Unit {
@@ -233,7 +242,7 @@ impl Driver {
         let mut options = Options::default();
         options.few_registers = self.settings.few_registers;
         options.baseline_cpu = self.settings.baseline_cpu;
-        options.listing = self.settings.keeps_listings;
+        options.listing = self.describe_exit.get().is_some();
         let (mut compiler, token) = (self.compiler.borrow_mut(), Rc::as_ptr(&unit) as usize);
         let is_stopping = || vm.signals.asks_to_stop();
         let cancel = Cancel::when(&is_stopping);

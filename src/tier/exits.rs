@@ -4,7 +4,6 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use super::ExitReason;
-use super::explain::cause;
 use super::unit::{Gates, Unit, encode_result, encode_resumption, status};
 use crate::interp;
 use crate::runtime::{Frame, Result, Resumption, Routine, Tag, Value, Vm};
@@ -171,8 +170,8 @@ fn learn(vm: &mut Vm, unit: &Unit, exit: &Exit, root: Frame) {
     }
     if exit.reason.is_some() {
         let notes = &unit.manifest.notes;
-        if !notes.statements.is_empty() {
-            exit.cause.get_or_init(|| cause::of(vm, notes, exit, root));
+        if let Some(describe) = notes.describe_exit {
+            exit.cause.get_or_init(|| describe(vm, notes, exit, root));
         }
         unit.exits_taken.set(unit.exits_taken.get() + 1);
         if unit.exits_taken.get() == unit.exit_budget {

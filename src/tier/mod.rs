@@ -2,13 +2,12 @@
 //! decides when to compile again.
 
 #[cfg(feature = "jit")]
-mod driver;
+pub mod driver;
 #[cfg(not(feature = "jit"))]
 #[path = "no_driver.rs"]
 mod driver;
 #[cfg(feature = "jit")]
-mod exits;
-pub mod explain;
+pub mod exits;
 #[cfg(feature = "jit")]
 mod helpers;
 mod ledger;
@@ -17,6 +16,8 @@ mod liveness;
 #[cfg(feature = "jit")]
 mod nests;
 #[cfg(feature = "jit")]
+pub mod notes;
+#[cfg(feature = "jit")]
 mod report;
 mod stats;
 #[cfg(all(test, feature = "jit"))]
@@ -24,11 +25,12 @@ mod tests;
 #[cfg(feature = "jit")]
 mod translate;
 #[cfg(feature = "jit")]
-mod unit;
+pub mod unit;
 
 pub use stats::{ExitReason, ExitStats, FunctionStats, LoopStats, Stats};
 
 use std::rc::Rc;
+use std::sync::atomic::AtomicU32;
 
 use crate::runtime::{Tier, Vm};
 
@@ -56,8 +58,6 @@ pub struct Settings {
     pub baseline_cpu: bool,
     /// Unrolls no loop, which keeps the IR short.
     pub keeps_loops_rolled: bool,
-    /// Keeps what [`Jit::explain`] shows: listings, assumptions and the causes of exits.
-    pub keeps_listings: bool,
 }
 
 /// One engine's compiler and compiled code.
@@ -74,6 +74,17 @@ impl Jit {
     /// What the engine is to offer its hot code to.
     pub fn tier(&self) -> Rc<dyn Tier> {
         self.driver.clone()
+    }
+
+    #[cfg(feature = "jit")]
+    pub fn driver(&self) -> &driver::Driver {
+        &self.driver
+    }
+
+    /// While code that keeps notes waits for a helper that records no position, this holds the
+    /// position of its statement plus one. While a script runs otherwise, it holds 0.
+    pub fn calling_cell(&self) -> Rc<AtomicU32> {
+        Rc::clone(&self.driver.calling)
     }
 
     /// The names of the IR operations that compiled code has used, and of all there are.

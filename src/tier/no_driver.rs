@@ -1,5 +1,8 @@
 //! The tier of a build without the `jit` feature, which declines whatever it is offered.
 
+use std::rc::Rc;
+use std::sync::atomic::AtomicU32;
+
 use super::ledger::History;
 use super::{JitMode, Settings, Stats};
 use crate::interp;
@@ -9,6 +12,7 @@ use crate::tree::LoopId;
 pub struct Driver {
     is_wanted: bool,
     pub history: History,
+    pub calling: Rc<AtomicU32>,
 }
 
 impl Driver {
@@ -16,6 +20,7 @@ impl Driver {
         Driver {
             is_wanted: settings.mode != JitMode::Off,
             history: History::default(),
+            calling: Rc::default(),
         }
     }
 

@@ -7,9 +7,9 @@ use foldhash::HashSet;
 use hotleaf_jit::Code;
 
 use super::exits::{Exit, ExitFrame};
-use super::explain::notes::Notes;
 use super::liveness::{Liveness, places};
 use super::nests::NestBudget;
+use super::notes::Notes;
 use crate::interp::LoneStatement;
 use crate::runtime::{Frame, Raised, Result, Resumption, Routine, Value, Vm};
 use crate::syntax::Pos;

@@ -5,7 +5,7 @@ mod optimisations;
 mod policy;
 mod stops;
 
-use super::Settings;
+use super::{Jit, Settings};
 use crate::difftest::Subject;
 use crate::engine::machine::{self, Machine};
 use crate::engine::modules::Modules;
@@ -16,6 +16,11 @@ use crate::program::Input;
 /// Runs a script, checks the text of its value, and returns the engine that it leaves.
 #[track_caller]
 fn run(jit: Settings, source: &str, expected: &str) -> Machine {
+    run_prepared(jit, source, expected, |_| ())
+}
+
+#[track_caller]
+fn run_prepared(jit: Settings, source: &str, expected: &str, prepare: fn(&Jit)) -> Machine {
     let input = Input {
         name: "test.rustleaf",
         path: None,
@@ -28,6 +33,7 @@ fn run(jit: Settings, source: &str, expected: &str) -> Machine {
     };
     let subject = Subject::new(input, &[], Box::<Modules>::default());
     let trial = subject.recording(settings, Box::new(SystemHost::new(Access::default())));
+    prepare(&trial.machine.jit);
     let run = trial
         .run(Style::Plain)
         .unwrap_or_else(|report| panic!("{report}"));

@@ -2,7 +2,7 @@
 
 use insta::assert_snapshot;
 
-use super::run;
+use super::run_prepared;
 use crate::tier::Settings;
 
 /// Any greater number may be an address.
@@ -14,11 +14,12 @@ const MAX_SHOWN: u64 = 1 << 20;
 fn hot_path(source: &str, expected: &str, unrolls: bool) -> String {
     let settings = Settings {
         keeps_loops_rolled: !unrolls,
-        keeps_listings: true,
         baseline_cpu: true,
         ..Settings::default()
     };
-    let machine = run(settings, source, expected);
+    let machine = run_prepared(settings, source, expected, |jit| {
+        jit.driver.keep_notes(|_, _, _, _| String::new())
+    });
     let units = machine.jit.driver.units(&machine.vm);
     let unit = units.last().expect("nothing was compiled");
     assert!(unit.manifest.notes.lone_statements.is_empty());

@@ -1,4 +1,4 @@
-//! Recording what `hotleaf explain` needs. Unless it is wanted, nothing here does anything.
+//! Taking [notes](crate::tier::notes). Unless they are wanted, nothing here does anything.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -7,8 +7,8 @@ use hotleaf_jit::{Load, Width};
 
 use super::Translator;
 use super::memory::{at, region};
-use crate::tier::explain::notes::{Assumed, LoneNote};
 use crate::tier::liveness::places;
+use crate::tier::notes::{Assumed, LoneNote};
 use crate::tree::Stmt;
 
 impl Translator<'_> {

@@ -4,16 +4,16 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 
+use super::findings::{Departure, Explanation, Interpreted, Place, Sample, Samples, Section, Time};
+use super::listing;
 use super::places::{self, Files, Owner, encloses, owner_of};
 use super::types::Types;
 use super::words::Speller;
-use super::{
-    COMPILING, Departure, Explanation, Interpreted, Place, Sample, Samples, Section, Time, listing,
-};
 use crate::runtime::Vm;
 use crate::syntax::Pos;
 use crate::tier::ExitReason;
 use crate::tier::driver::Driver;
+use crate::tier::notes::COMPILING;
 use crate::tier::unit::{Unit, statements_of};
 use crate::tree::{FunctionId, FunctionKind, StmtId};
 

@@ -1,17 +1,26 @@
-//! What translation assumed about each statement, kept for explaining.
+//! What translation assumed about each statement, for whoever has asked to have it kept.
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use crate::tier::unit::Kinds;
+use super::exits::Exit;
+use super::unit::Kinds;
+use crate::runtime::{Frame, Vm};
 use crate::tree::{Expr, FunctionId, Profile, Slot, Stmt, StmtId};
+
+/// What [`super::Jit::calling_cell`] holds while code is being compiled, which is no line's time.
+pub const COMPILING: u32 = u32::MAX;
+
+/// Says why an exit has just fired, given the frame of its unit.
+pub type DescribeExit = fn(&mut Vm, &Notes, &Exit, Frame) -> String;
 
 /// A statement in a unit: the inlined calls that lead to it, outermost first, and then itself.
 pub type Path = Vec<(FunctionId, StmtId)>;
 
 #[derive(Default)]
 pub struct Notes {
+    pub describe_exit: Option<DescribeExit>,
     pub statements: BTreeMap<Path, Assumed>,
     pub lone_statements: Vec<LoneNote>,
 }

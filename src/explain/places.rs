@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::{File, Line, Place, Time};
+use super::findings::{File, Line, Place, Time};
 use crate::runtime::Vm;
 use crate::syntax::Pos;
 use crate::tree::{Function, FunctionId, FunctionKind, LoopId, StmtId};

@@ -1,22 +1,13 @@
 //! `hotleaf explain`: runs a script, and tells where its time went and what the JIT made of it.
 
-mod html;
-mod phrases;
-#[cfg_attr(
-    not(any(target_os = "linux", target_os = "macos")),
-    path = "no_sampler.rs"
-)]
-mod sampler;
-mod text;
-
 use std::path::PathBuf;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::options::{Invocation, RunOptions};
 use super::session::Session;
 use super::{Result, report_file, stats, terminal};
+use crate::explain::{self, Report, Samples, html, sampler, text};
 use crate::tier::JitMode;
-use crate::tier::explain::{Explanation, Samples};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -43,19 +34,12 @@ pub struct Args {
     invocation: Invocation,
 }
 
-/// What both writers show.
-struct Report<'a> {
-    script: &'a str,
-    duration: Duration,
-    explanation: Explanation,
-}
-
 impl Args {
-    pub fn run(mut self) -> Result {
+    pub fn run(self) -> Result {
         let script = self.invocation.read()?;
         self.html.as_deref().map_or(Ok(()), report_file::check)?;
-        self.options.explains = true;
         let mut session = Session::new(&self.options)?;
+        explain::prepare(&session.machine.jit);
         let module = session.compile(&script)?;
         let (calling, mut samples) = (session.machine.jit.calling_cell(), Samples::new());
         let started = Instant::now();
@@ -65,7 +49,7 @@ impl Args {
             value.map(drop)
         });
         let (duration, machine) = (started.elapsed(), &session.machine);
-        let mut explanation = machine.jit.explain(&machine.vm, &samples);
+        let mut explanation = explain::gather(&machine.vm, &machine.jit, &samples);
         if self.options.settings().jit.mode == JitMode::Off {
             explanation.unavailable = Some("--jit=off was given".into());
         }

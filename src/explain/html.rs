@@ -1,8 +1,8 @@
 //! The report as one web page, which loads nothing and runs no script.
 
 use super::Report;
+use super::findings::{ListingLine, Place, Section};
 use super::phrases::{self, number, visible};
-use crate::tier::explain::{ListingLine, Place, Section};
 
 const STYLE: &str = include_str!("page.css");
 

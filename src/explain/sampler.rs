@@ -11,8 +11,8 @@ use std::time::Duration;
 #[cfg(feature = "jit")]
 use hotleaf_jit::interrupted_address;
 
+use super::findings::{Sample, Samples};
 use crate::runtime::Vm;
-use crate::tier::explain::{Sample, Samples};
 
 const INTERVAL: Duration = Duration::from_millis(1);
 

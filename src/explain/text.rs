@@ -1,8 +1,8 @@
 //! The report as text.
 
 use super::Report;
+use super::findings::{ListingLine, Place, Section};
 use super::phrases::{self, times, visible};
-use crate::tier::explain::{ListingLine, Place, Section};
 
 const WIDTH: usize = 100;
 const LABEL_WIDTH: usize = 15;

@@ -1,8 +1,8 @@
 //! The types that code was specialised for, by the names that the script uses.
 
-use super::notes::{Assumed, Seen};
 use super::words::{Speller, kind_names, shape_name, storage_names};
 use crate::runtime::{Tag, Value};
+use crate::tier::notes::{Assumed, Seen};
 use crate::tree::{Callee, Expr, ExprKind, StmtKind};
 
 /// What is expected of one variable or field, over all the statements that read it.

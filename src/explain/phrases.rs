@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::Report;
-use crate::tier::explain::{Interpreted, Place, Section, Time};
+use super::findings::{Interpreted, Place, Section, Time};
 
 /// With fewer samples than this, shares are mostly chance.
 const FEW_SAMPLES: u64 = 50;

@@ -1,42 +1,16 @@
-//! Why a script took as long as it did: what the tier assumed, did and gave up on, as plain data.
-//!
-//! Under [`Settings::keeps_listings`](super::Settings) translation leaves `notes` on what it
-//! assumed, and the first firing of each exit works out its `cause` from them. `gather` joins
-//! those with the [`Sample`]s that the caller has taken.
-
-#[cfg(feature = "jit")]
-pub(super) mod cause;
-#[cfg(feature = "jit")]
-mod gather;
-#[cfg(feature = "jit")]
-mod listing;
-#[cfg(feature = "jit")]
-pub(super) mod notes;
-#[cfg(feature = "jit")]
-mod places;
-#[cfg(feature = "jit")]
-mod types;
-#[cfg(feature = "jit")]
-mod words;
+//! What has been found out about a run, as plain data for the writers.
 
 use std::collections::HashMap;
-use std::rc::Rc;
-use std::sync::atomic::AtomicU32;
 use std::time::Duration;
 
-use super::{ExitReason, Jit};
-use crate::runtime::Vm;
-
-/// What [`Jit::calling_cell`] holds while code is being compiled, which is no line's time.
-#[cfg(feature = "jit")]
-pub(super) const COMPILING: u32 = u32::MAX;
+use crate::tier::ExitReason;
 
 /// What the engine's thread was doing at one instant.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Sample {
     /// The address of the running instruction, or 0 if the platform does not tell.
     pub address: usize,
-    /// The content of [`Jit::calling_cell`].
+    /// The content of [`Jit::calling_cell`](crate::tier::Jit::calling_cell).
     pub calling: u32,
     /// What the innermost two calls last recorded as their positions, innermost first. A call
     /// that has only just begun has recorded none, and has any number there.
@@ -150,43 +124,4 @@ impl Explanation {
     pub fn line(&self, place: Place) -> &Line {
         &self.files[place.file].lines[place.line as usize - 1]
     }
-}
-
-#[cfg(feature = "jit")]
-impl Jit {
-    /// While compiled code waits for a helper that records no position, this holds the position
-    /// of its statement plus one. While a script runs otherwise, it holds 0.
-    pub fn calling_cell(&self) -> Rc<AtomicU32> {
-        Rc::clone(&self.driver.calling)
-    }
-
-    pub fn explain(&self, vm: &Vm, samples: &Samples) -> Explanation {
-        gather::gather(vm, &self.driver, samples)
-    }
-
-    /// Has `listener` told the address, size and name of each piece of machine code as it is made.
-    pub fn announce_code(&self, listener: impl Fn(usize, usize, &str) + 'static) {
-        _ = self.driver.listener.set(Box::new(move |vm, unit| {
-            let (owner, code) = ((unit.routine.id, unit.region), unit.code.get());
-            let at = vm.sources().locate(places::start_of(vm, owner));
-            let name = format!("{} ({}:{})", places::title(vm, owner), at.file, at.line);
-            code.inspect(|code| listener(code.entry() as usize, code.size(), &name));
-        }));
-    }
-}
-
-#[cfg(not(feature = "jit"))]
-impl Jit {
-    pub fn calling_cell(&self) -> Rc<AtomicU32> {
-        Rc::default()
-    }
-
-    pub fn explain(&self, vm: &Vm, _: &Samples) -> Explanation {
-        Explanation {
-            unavailable: self.stats(vm).unavailable,
-            ..Explanation::default()
-        }
-    }
-
-    pub fn announce_code(&self, _: impl Fn(usize, usize, &str) + 'static) {}
 }

@@ -2,7 +2,7 @@
 
 use hotleaf_jit::Code;
 
-use super::{ListingLine, Place};
+use super::findings::{ListingLine, Place};
 use crate::syntax::Pos;
 
 pub struct Row {
@@ -43,7 +43,6 @@ pub fn ir(code: &Code) -> Vec<Row> {
 }
 
 /// `samples_at` counts the samples at an address.
-#[cfg(feature = "cli")]
 pub fn assembly(code: &Code, samples_at: impl Fn(usize) -> u64) -> Vec<Row> {
     let row = |(offset, text)| Row {
         origin: origin_at(code, offset),
@@ -51,12 +50,6 @@ pub fn assembly(code: &Code, samples_at: impl Fn(usize) -> u64) -> Vec<Row> {
         samples: samples_at(code.entry() as usize + offset),
     };
     code.disassemble().into_iter().map(row).collect()
-}
-
-/// Only the command carries a disassembler.
-#[cfg(not(feature = "cli"))]
-pub fn assembly(_: &Code, _: impl Fn(usize) -> u64) -> Vec<Row> {
-    Vec::new()
 }
 
 /// The rows that are `wanted`, each run from one source line headed by that line.

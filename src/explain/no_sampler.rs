@@ -2,8 +2,8 @@
 
 use std::sync::atomic::AtomicU32;
 
+use super::findings::Samples;
 use crate::runtime::Vm;
-use crate::tier::explain::Samples;
 
 pub fn sample<T>(vm: &mut Vm, _: &AtomicU32, body: impl FnOnce(&mut Vm) -> T) -> (T, Samples) {
     (body(vm), Samples::new())

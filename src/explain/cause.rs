@@ -2,11 +2,11 @@
 //!
 //! It evaluates expressions only as far as that has no effect, so the script cannot tell.
 
-use super::notes::{Assumed, Notes, Path, Seen};
 use super::words::{Speller, kind_names, one_of, shape_name, storage_names};
 use crate::runtime::{Failure, Frame, Storage, Tag, Value, View, Vm, access, arith, member, text};
 use crate::tier::ExitReason;
 use crate::tier::exits::{Exit, Lesson, Resume};
+use crate::tier::notes::{Assumed, Notes, Path, Seen};
 use crate::tier::unit::Kinds;
 use crate::tree::{BinaryOp, Callee, Expr, ExprKind, Function, Slot, StmtId, StmtKind};
 

@@ -145,19 +145,19 @@ impl Block {
 
     /// Clears the other colour's marks for its next turn, and judges the holes.
     pub fn tidy(self, colour: Colour) -> Room {
-        let (mut marked, mut usable) = (0, 0);
-        for index in 0..WORDS {
-            self.set_word(colour.other().index(), index, 0);
-            let marks = self.word(colour.index(), index);
-            marked |= marks;
-            // Holes of under four granules hold too few objects to count.
-            let pairs = !marks & !marks >> 1;
-            usable += (pairs & pairs >> 2).count_ones() as usize;
+        (0..WORDS).for_each(|index| self.set_word(colour.other().index(), index, 0));
+        let marks = (0..WORDS).map(|index| self.word(colour.index(), index));
+        if marks.clone().fold(0, |all, word| all | word) == 0 {
+            return Room::All;
         }
-        match marked {
-            0 => Room::All,
-            _ if usable >= FIRST_GRANULE + GRANULES / 16 => Room::Some,
-            _ => Room::TooLittle,
+        // Holes of under four granules hold too few objects to count.
+        let usable = marks
+            .map(|word| !word & !word >> 1)
+            .map(|pairs| pairs & pairs >> 2);
+        let usable = usable.map(u64::count_ones).sum::<u32>() as usize;
+        match usable >= FIRST_GRANULE + GRANULES / 16 {
+            true => Room::Some,
+            false => Room::TooLittle,
         }
     }
 

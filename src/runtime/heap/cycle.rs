@@ -16,8 +16,9 @@ pub(super) const NURSERY: usize = 768 * 1024;
 const MIN_GROWTH: usize = 4 << 20;
 /// Moving on to the next hole takes about as long as marking this many bytes.
 const BYTES_PER_HOLE: usize = 48;
-/// A major cycle begins when the heap is half as large again as what was live. Marking this many
-/// bytes for each one allocated then ends it before the heap has doubled.
+/// A major cycle begins when the heap has grown by this many hundredths of what was live.
+const GROWTH_PERCENT: usize = 40;
+/// Marking this many bytes for each one allocated then ends it before the heap has doubled.
 const MARKING_PACE: usize = 4;
 /// What a unit of work counts as, in bytes marked.
 const BYTES_PER_UNIT: usize = 16;
@@ -56,6 +57,8 @@ pub(super) struct Pace {
     /// A major cycle is due once this much is in use, and then marks at this pace.
     major_at: usize,
     marking_pace: usize,
+    /// The bytes in gaps that are too small to use, as far as they count towards `major_at`.
+    waste: usize,
     /// How far the limit may be passed before the next full collection. Without it, a script that
     /// lives just within its limit would do little else.
     grace: usize,
@@ -158,8 +161,15 @@ impl Heap {
     /// cost as much as a major cycle would, that is due too.
     fn is_major_due(&self) -> bool {
         let is_chopped = self.space.holes_taken * BYTES_PER_HOLE > self.settled.max(NURSERY / 16);
-        self.settled + self.young >= self.pace.major_at
-            || (is_chopped && self.young >= self.pace.nursery)
+        // A minor cycle that began now would end too late.
+        let is_near = self.young + self.young / MARKING_PACE >= self.before_major();
+        self.young >= self.before_major()
+            || ((is_chopped || is_near) && self.young >= self.pace.nursery)
+    }
+
+    /// How many young bytes make a major cycle due.
+    fn before_major(&self) -> usize {
+        (self.pace.major_at).saturating_sub(self.settled + self.pace.waste)
     }
 
     fn work_at_random(&mut self, graph: &mut impl Graph) {
@@ -291,7 +301,7 @@ impl Heap {
 
     fn plan_major_cycle(&mut self) {
         let (live, headroom) = (self.settled, self.headroom());
-        let growth = (live / 2).max(MIN_GROWTH);
+        let growth = (live / 100 * GROWTH_PERCENT).max(MIN_GROWTH);
         self.pace.major_at = live + growth.min(headroom / 2);
         self.pace.marking_pace = MARKING_PACE.max(live / (headroom / 4 + 1));
         if live < self.limit() / 2 {
@@ -303,8 +313,12 @@ impl Heap {
     fn schedule(&mut self) {
         let before_limit = (self.limit().saturating_add(self.pace.grace))
             .saturating_sub(self.settled + self.root_bytes);
-        let before_major = self.pace.major_at.saturating_sub(self.settled);
         let is_busy = self.is_busy();
+        if !is_busy {
+            let waste = self.space.bytes_filled().saturating_sub(self.used());
+            self.pace.waste = waste.min(self.headroom().min(self.settled) / 8);
+        }
+        let before_major = self.before_major();
         let pace = &mut self.pace;
         let due = match is_busy {
             true => self.young + pace.owed.min(0).unsigned_abs(),

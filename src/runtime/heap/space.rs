@@ -251,6 +251,13 @@ impl Space {
         self.unswept_large.append(&mut self.old_large);
     }
 
+    /// The size of the blocks that have no room left to offer, once all is swept.
+    pub fn bytes_filled(&self) -> usize {
+        let open = self.open.as_ref().map_or(0, |chunk| chunk.used);
+        let with_room = self.with_holes.len() + self.empty.len();
+        (self.chunks.len() * BLOCKS_PER_CHUNK + open - with_room) * BLOCK_SIZE
+    }
+
     pub fn is_swept(&self) -> bool {
         self.unswept_blocks.is_empty()
             && self.unswept_large.is_empty()

@@ -1,34 +1,11 @@
 //! Dropping an engine gives back its memory. This file has one test, so that nothing else
-//! allocates while it counts.
+//! maps code while it counts.
 
+mod counting;
 mod tiers;
 
-use std::alloc::{GlobalAlloc, Layout, System};
-use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
-
+use counting::live_bytes;
 use tiers::in_every_tier;
-
-static LIVE_BYTES: AtomicIsize = AtomicIsize::new(0);
-
-struct Counting;
-
-// SAFETY: it passes every request on to the system's allocator.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        LIVE_BYTES.fetch_add(layout.size() as isize, Relaxed);
-        // SAFETY: as the caller promises.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        LIVE_BYTES.fetch_sub(layout.size() as isize, Relaxed);
-        // SAFETY: as the caller promises.
-        unsafe { System.dealloc(memory, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: Counting = Counting;
 
 /// The size of the executable mappings, where the system tells.
 fn code_bytes() -> u64 {
@@ -57,8 +34,8 @@ fn dropping_an_engine_frees_its_heap_and_its_code() {
         };
         // The first use may set up what the process keeps.
         use_an_engine();
-        let before = (code_bytes(), LIVE_BYTES.load(Relaxed));
+        let before = (code_bytes(), live_bytes());
         use_an_engine();
-        assert_eq!((code_bytes(), LIVE_BYTES.load(Relaxed)), before);
+        assert_eq!((code_bytes(), live_bytes()), before);
     });
 }

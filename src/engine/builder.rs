@@ -41,7 +41,8 @@ impl Builder {
         self
     }
 
-    /// How long each `eval`, `run` or `call` may take. The default is no limit.
+    /// How long each `eval`, `compile`, `run` or `call` may take, parsing included. The default is
+    /// no limit.
     ///
     /// An engine with a timeout keeps one sleeping thread.
     pub fn timeout(mut self, limit: Duration) -> Self {
@@ -49,7 +50,8 @@ impl Builder {
         self
     }
 
-    /// How many bytes the scripts' values may take. The default is 2 GiB.
+    /// How many bytes the scripts may take: their values, source, trees and machine code. The
+    /// default is 2 GiB.
     pub fn max_memory(mut self, bytes: usize) -> Self {
         self.settings.limits.max_memory = bytes;
         self

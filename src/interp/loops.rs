@@ -34,6 +34,10 @@ fn attend(vm: &mut Vm, frame: Frame, routine: &Routine, id: LoopId) -> Flow {
         &routine.loops[id.index()],
     );
     vm.at(described.pos);
+    // On the first arrival too: a loop that spends its time in calls never sees a signal here.
+    if vm.signals.pending() != 0 || heat.count.get() == 1 {
+        frame.forget_dead_slots(routine, described.head);
+    }
     attempt!(described.head, vm.safepoint());
     if heat.count.get() >= heat.offer_at.get()
         && let Some(resumption) = vm.tier.clone().hot_loop(vm, routine, id, frame)

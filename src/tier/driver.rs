@@ -279,7 +279,11 @@ impl Tier for Driver {
             return None;
         }
         let compiled = Gates::gate(routine, Some(id)).unit.borrow().clone();
-        let unit = compiled.or_else(|| self.warm(vm, routine, Some(id), frame))?;
+        let unit = compiled.or_else(|| {
+            let unit = self.warm(vm, routine, Some(id), frame)?;
+            frame.forget_dead_slots(routine, routine.function.loops[id.index()].head);
+            Some(unit)
+        })?;
         let manifest = &unit.manifest;
         if !vm.stack.grant(frame.after(manifest.frame_size))
             || !vm.calls.allows(manifest.inline_depth)

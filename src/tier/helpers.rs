@@ -13,7 +13,7 @@ use crate::runtime::{
     Dict, Frame, Gc, HasStore, Header, List, Native, Result, Resumption, Routine, Str, Value, Vm,
     access, arith, member, text,
 };
-use crate::tree::{BinaryOp, Slot, Symbol, UnaryOp};
+use crate::tree::{BinaryOp, Slot, StmtId, Symbol, UnaryOp};
 
 pub const FAILED: i64 = super::unit::status::RAISED;
 /// What [`run_statement`] returns in place of a successor.
@@ -203,6 +203,12 @@ pub extern "C" fn is_stopping(vm: &mut Vm) -> i64 {
 /// Whether the script may go on.
 pub extern "C" fn safepoint(vm: &mut Vm) -> i64 {
     vm.safepoint().is_ok().into()
+}
+
+/// [`safepoint`] at the head of a loop of the innermost call.
+pub extern "C" fn loop_safepoint(vm: &mut Vm, frame: Frame, routine: &Routine, head: usize) -> i64 {
+    frame.forget_dead_slots(routine, StmtId(head as u32));
+    safepoint(vm)
 }
 
 /// Calls the value in the first slot with the `count` values after it.

@@ -177,7 +177,6 @@ impl Function {
     }
 
     /// False only if nothing reads the slot's present value from this statement on.
-    #[cfg(feature = "jit")]
     pub fn may_be_live(&self, slot: Slot, at: StmtId) -> bool {
         let begun = self
             .tenancies

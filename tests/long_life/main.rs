@@ -34,6 +34,21 @@ fn no_workload_makes_an_engine_grow() {
 }
 
 #[test]
+fn a_slot_that_is_dead_does_not_hold_the_front_of_a_queue() {
+    let source = "class Node { var next; }
+        var first = Node(null); var last = first;
+        fn shift() { last.next = Node(null); last = last.next; first = first.next; }
+        fn frame() { for i in 0..2000 { shift(); } }
+        for i in 0..100 { last.next = Node(null); last = last.next; }
+        for n in 0..200 { frame(); }";
+    tiers::in_every_tier(|tier| {
+        let mut engine = tier.builder().max_memory(4 << 20).build();
+        engine.eval::<()>(source).unwrap();
+        tier.assert_was_used(&engine);
+    });
+}
+
+#[test]
 fn the_heap_stays_within_twice_what_is_live() {
     let mut engine = Engine::new();
     let before = counting::live_bytes();

@@ -11,11 +11,13 @@ use super::{Entry, Vm};
 use crate::native_stack::{self, stack_pointer};
 use crate::runtime::heap::Tracer;
 use crate::runtime::value::{ErrorKind, Result, Routine, Value};
-use crate::tree::Slot;
+use crate::tree::{Slot, StmtId};
 
 const SEGMENT_SLOTS: usize = 256 * 1024;
 /// Slots are cleared and granted in steps, so that a short script touches few pages.
 const GRANT_SLOTS: usize = 512;
+/// Looking for the dead slots of a larger frame at each of its loops would take quadratic time.
+const MOST_SLOTS_TIDIED: usize = 4096;
 /// The native stack that may be used between two checks.
 const RED_ZONE: usize = 128 * 1024;
 const NATIVE_SEGMENT: usize = native_stack::SEGMENT;
@@ -69,6 +71,22 @@ impl Frame {
     pub fn fill(self, values: &[Value]) {
         for (index, &value) in values.iter().enumerate() {
             self.set(Slot(index as u32), value);
+        }
+    }
+
+    /// Lets go of the objects that a call, standing before the statement `at`, will not read again.
+    /// Compiled code may never overwrite a slot, and one stale link can hold a whole chain.
+    pub fn forget_dead_slots(self, routine: &Routine, at: StmtId) {
+        if routine.frame_size > MOST_SLOTS_TIDIED {
+            return;
+        }
+        for slot in (0..routine.frame_size as u32).map(Slot) {
+            if self.get(slot).tag().is_heap()
+                && !routine.function.may_be_live(slot, at)
+                && routine.kept_slots.binary_search(&slot).is_err()
+            {
+                self.set(slot, Value::NULL);
+            }
         }
     }
 }

@@ -89,7 +89,13 @@ impl Translator<'_> {
         }
         let (quiet, state) = (self.if_signalled(), self.state.clone());
         self.prepare_for_call(Resume::At(head));
-        let may_go_on = self.call_engine(helpers::safepoint as *const (), &[], COLLECTION_WRITES);
+        let args = [
+            self.offset(self.frame, self.top().base * value::SIZE),
+            self.address_of(Rc::as_ptr(&self.top().routine)),
+            self.ir.int(head.0.into()),
+        ];
+        let helper = helpers::loop_safepoint as *const ();
+        let may_go_on = self.call_engine(helper, &args, COLLECTION_WRITES);
         let may_go_on = self.ir.int_to_bool(may_go_on);
         let exit = self.snapshot(None, Resume::Raising, Lesson::None);
         let [go_on, stop] = self.split(may_go_on, Odds::LIKELY);

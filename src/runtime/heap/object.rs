@@ -110,9 +110,8 @@ impl Header {
     pub(in crate::runtime) const OWNER: u8 = 1;
     /// Being printed, so meeting it again is a cycle.
     pub(in crate::runtime) const VISITING: u8 = 2;
-    /// The upper flags say how many cache lines into its allocation a list's buffer starts.
-    const PADDING_MASK: u8 = 0xFC;
-    const BYTES_PER_PADDING_BIT: usize = 16;
+    /// A list whose buffer may have room before its first element.
+    pub(in crate::runtime) const HAS_FRONT: u8 = 4;
 
     #[inline(always)]
     pub(super) fn new(kind: u8, size: usize, detail: u32) -> Header {
@@ -162,16 +161,6 @@ impl Header {
     pub(in crate::runtime) fn set(&self, flag: u8, is_on: bool) {
         let others = self.flags.get() & !flag;
         self.flags.set(if is_on { others | flag } else { others });
-    }
-
-    pub(in crate::runtime) fn padding(&self) -> usize {
-        usize::from(self.flags.get() & Self::PADDING_MASK) * Self::BYTES_PER_PADDING_BIT
-    }
-
-    /// `bytes` comes from [`Heap::next_padding`].
-    pub(in crate::runtime) fn set_padding(&self, bytes: usize) {
-        self.set(Self::PADDING_MASK, false);
-        self.set((bytes / Self::BYTES_PER_PADDING_BIT) as u8, true);
     }
 
     #[inline(always)]

@@ -3,6 +3,8 @@
 //! A short list's elements start out inside the object; a list that grows moves them to a buffer
 //! of its own.
 
+mod buffer;
+
 use std::alloc::{self, Layout};
 use std::cell::Cell;
 use std::mem::offset_of;
@@ -10,12 +12,12 @@ use std::ops::Range;
 use std::ptr::NonNull;
 
 use super::{Result, Store, Tag, Value};
-use crate::runtime::heap::{Discards, Gc, Header, Heap};
+use crate::runtime::heap::{Gc, Header, Heap};
+use buffer::MIN_BYTES_WITH_FRONT;
 
 /// How many bytes a bulk operation handles between two looks at the interrupt flag.
 pub(super) const BYTES_PER_POLL: usize = 4 << 20;
 
-const MIN_RESIZED_BYTES: usize = 16 * 1024;
 /// Up to this many copies of one element are quicker to write than to double.
 const SHORT_FILL: usize = 32;
 
@@ -190,8 +192,13 @@ impl List {
         let len = self.len() - 1;
         // SAFETY: `index..=len` are initialised elements.
         unsafe {
-            let gap = self.data.get().add(index * width);
-            gap.copy_from(gap.add(width), (len - index) * width);
+            let (data, gap) = (self.data.get(), self.data.get().add(index * width));
+            if index < len / 2 && self.header.has(Header::HAS_FRONT) {
+                data.add(width).copy_from(data, index * width);
+                self.move_start(1);
+            } else {
+                gap.copy_from(gap.add(width), (len - index) * width);
+            }
         }
         self.len.set(len);
         Some(removed)
@@ -212,36 +219,6 @@ impl List {
             }
         }
     }
-
-    pub(super) fn owned_bytes(&self) -> usize {
-        match self.header.has(Header::OWNER) {
-            true => self.header.padding() + self.capacity.get() * self.storage().width(),
-            false => 0,
-        }
-    }
-
-    /// The list's own buffer, if it has one, as `Gc::<List>::reallocate` allocated it.
-    fn owned_buffer(&self) -> Option<(*mut u8, Layout)> {
-        let layout = Layout::from_size_align(self.owned_bytes(), 8).ok()?;
-        (layout.size() > 0).then(|| (self.allocation(), layout))
-    }
-
-    /// Frees the list's own buffer, and returns the work done.
-    ///
-    /// # Safety
-    /// The elements must not be used again.
-    #[inline]
-    pub(super) unsafe fn release(&self, discards: &mut Discards) -> usize {
-        // SAFETY: the buffer has that layout, and the caller gives it up.
-        (self.owned_buffer()).map_or(0, |(memory, layout)| unsafe {
-            discards.free(memory, layout)
-        })
-    }
-
-    /// The start of the allocation that holds the list's own buffer.
-    fn allocation(&self) -> *mut u8 {
-        self.data.get().wrapping_sub(self.header.padding())
-    }
 }
 
 impl Gc<List> {
@@ -253,7 +230,7 @@ impl Gc<List> {
     /// Stores an element; does nothing if the index is out of range.
     pub fn set(self, store: &mut Store, index: usize, value: Value) -> Result<()> {
         if !self.write_element(index, value) && index < self.len() {
-            self.reallocate(store, Storage::Any, self.len())?;
+            self.reallocate(store, Storage::Any, 0, self.len())?;
             self.write_element(index, value);
         }
         store.heap.note_store(self.header(), value);
@@ -305,6 +282,9 @@ impl Gc<List> {
     /// Inserts before `index`, or at the end if that is past it.
     pub fn insert(self, store: &mut Store, index: usize, value: Value) -> Result<()> {
         let moved = self.len().saturating_sub(index);
+        if index < moved && moved * self.storage().width() >= MIN_BYTES_WITH_FRONT {
+            return self.insert_near_front(store, index, value);
+        }
         self.push(store, value)?;
         if moved > 0 {
             let width = self.storage().width();
@@ -316,6 +296,28 @@ impl Gc<List> {
             self.write_element(index, value);
             store.heap.note_shift(self.header(), 1);
         }
+        Ok(())
+    }
+
+    /// Moves the elements before `index` down, into the front of the buffer.
+    fn insert_near_front(self, store: &mut Store, index: usize, value: Value) -> Result<()> {
+        let storage = self.storage().join(Storage::of(value.tag()));
+        let (len, width) = (self.len(), storage.width());
+        if storage != self.storage() || self.front() < width {
+            let is_roomy = store.heap.has_room_for(4 * len * width);
+            let spare = if is_roomy { len } else { len / 8 };
+            self.reallocate(store, storage, spare, self.capacity.get().min(len + spare))?;
+        }
+        // SAFETY: the front has room for an element, and the `index` after it are initialised.
+        unsafe {
+            self.move_start(-1);
+            let data = self.data.get();
+            data.copy_from(data.add(width), index * width);
+        }
+        self.len.set(len + 1);
+        self.write_element(index, value);
+        store.heap.note_shift(self.header(), 1);
+        store.heap.note_store(self.header(), value);
         Ok(())
     }
 
@@ -358,107 +360,6 @@ impl Gc<List> {
         }
         Ok(())
     }
-
-    /// Makes room for `extra` more elements of this storage.
-    pub fn reserve(self, store: &mut Store, storage: Storage, extra: usize) -> Result<()> {
-        let storage = match self.len() {
-            0 if self.storage() != Storage::Any && storage != Storage::Empty => storage,
-            _ => self.storage().join(storage),
-        };
-        let needed = self.len().saturating_add(extra);
-        if extra == 0 || (storage == self.storage() && needed <= self.capacity.get()) {
-            return Ok(());
-        }
-        let storage = match storage {
-            Storage::Empty => Storage::Any,
-            chosen => chosen,
-        };
-        let doubled = (2 * self.len()).max(4);
-        let is_roomy = store.heap.has_room_for(2 * doubled * storage.width());
-        let ample = if is_roomy { doubled } else { doubled / 16 * 9 };
-        self.reallocate(store, storage, needed.max(ample))
-    }
-
-    /// # Safety
-    /// `data` must have room for the elements in `storage`, which is the list's own or `Any`.
-    unsafe fn copy_to(self, store: &mut Store, data: *mut u8, storage: Storage) -> Result<()> {
-        const STEP: usize = BYTES_PER_POLL / size_of::<Value>();
-        for start in (0..self.len()).step_by(STEP) {
-            if store.signals.asks_to_stop() {
-                store.check_interrupt()?;
-            }
-            let (count, width) = (STEP.min(self.len() - start), storage.width());
-            // SAFETY: these elements exist, and the caller has made room for them.
-            unsafe {
-                let to = data.add(start * width);
-                if storage == self.storage() {
-                    to.copy_from_nonoverlapping(self.data.get().add(start * width), count * width);
-                    continue;
-                }
-                for (index, value) in (start..start + count)
-                    .filter_map(|at| self.get(at))
-                    .enumerate()
-                {
-                    to.cast::<Value>().add(index).write(value);
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Moves the elements to a buffer with this capacity, which is at least 1 and the length.
-    fn reallocate(self, store: &mut Store, storage: Storage, capacity: usize) -> Result<()> {
-        let bytes = capacity.saturating_mul(storage.width());
-        let old_size = self.owned_bytes();
-        let keeps_storage = storage == self.storage();
-        // Only a large buffer may grow in place, which is worth keeping its padding for. A huge one
-        // is copied here, since the allocator's own copy cannot be stopped.
-        let resizes = keeps_storage && (MIN_RESIZED_BYTES..=4 * BYTES_PER_POLL).contains(&old_size);
-        let padding = if resizes {
-            self.header.padding()
-        } else {
-            store.heap.next_padding(bytes)
-        };
-        let size = bytes.saturating_add(padding);
-        let added = size.saturating_sub(if keeps_storage { old_size } else { 0 });
-        store.check_room(added)?;
-        let layout = Layout::from_size_align(size, 8).map_err(|_| store.out_of_memory())?;
-        // SAFETY: the size is not zero, and an owned buffer was allocated with the old layout.
-        let allocation = unsafe {
-            match resizes {
-                true => {
-                    let old_layout = Layout::from_size_align_unchecked(old_size, 8);
-                    alloc::realloc(self.allocation(), old_layout, size)
-                }
-                false => alloc::alloc(layout),
-            }
-        };
-        if allocation.is_null() {
-            return Err(store.out_of_memory());
-        }
-        let data = allocation.wrapping_add(padding);
-        // SAFETY: the new buffer holds `len` elements, and each buffer is freed after its last use.
-        unsafe {
-            if !resizes {
-                if let Err(raised) = self.copy_to(store, data, storage) {
-                    alloc::dealloc(allocation, layout);
-                    return Err(raised);
-                }
-                if let Some((memory, layout)) = self.owned_buffer() {
-                    alloc::dealloc(memory, layout);
-                }
-            }
-        }
-        self.data.set(data);
-        self.header.set_padding(padding);
-        self.capacity.set(capacity);
-        self.header.set_detail(storage as u32);
-        if !self.header.has(Header::OWNER) {
-            store.heap.add_owner(self);
-        }
-        store.heap.note_growth(self.header(), added);
-        Ok(())
-    }
 }
 
 impl Store {
@@ -489,7 +390,7 @@ impl Store {
             return Ok(self.inline_list(storage, capacity));
         }
         let list = self.new_list();
-        list.reallocate(self, storage, capacity)?;
+        list.reallocate(self, storage, 0, capacity)?;
         Ok(list)
     }
 

@@ -3,7 +3,7 @@
 use super::Linker;
 use super::node::{Eval, Leaf, Operand, Tree, holding, specialise};
 use super::operators::binary;
-use crate::runtime::{Frame, HasStore, Result, Tag, Value, View, Vm, access, arith, member, text};
+use crate::runtime::{Frame, Result, Tag, Value, View, Vm, access, arith, member, text};
 use crate::tree::{Expr, ExprKind, Slot, Test};
 
 /// Evaluates operands into rooted slots, and makes something of their values.
@@ -235,12 +235,12 @@ impl Linker<'_> {
     fn interpolation(&mut self, expr: &'static Expr, parts: &'static [Expr]) -> Tree {
         let operands = self.all_operands(parts);
         self.arena.add(move |vm, frame| {
-            vm.build_string(|vm, out| {
+            text::Template::build(vm, |vm, template| {
                 for (operand, part) in operands.iter().zip(parts) {
                     let value = operand.eval(vm, frame)?;
                     expr.profile.note_operand(0, value.tag().bit());
                     vm.at(part.pos);
-                    text::write(vm, out, value)?;
+                    template.add(vm, value)?;
                 }
                 Ok(())
             })

@@ -171,10 +171,8 @@ fn trim(store: &mut Store, args: &[Value]) -> Result<Value> {
     let is_blank = |character: char| character.is_whitespace() && !store.signals.asks_to_stop();
     let trimmed = string.text().trim_matches(is_blank);
     store.check_interrupt()?;
-    match trimmed.len() == string.text().len() {
-        true => Ok(args[0]),
-        false => store.string(trimmed),
-    }
+    let start = trimmed.as_ptr() as usize - string.text().as_ptr() as usize;
+    (store.substring(string, start..start + trimmed.len())).map(Value::from)
 }
 
 fn change_case<const UPPER: bool>(store: &mut Store, args: &[Value]) -> Result<Value> {

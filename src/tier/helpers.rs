@@ -10,8 +10,8 @@
 use super::unit::encode_result;
 use crate::interp::{self, LoneStatement};
 use crate::runtime::{
-    Dict, Frame, Gc, HasStore, Header, List, Native, Result, Resumption, Routine, Str, Value, Vm,
-    access, arith, member, text,
+    Dict, Frame, Gc, Header, List, Native, Result, Resumption, Routine, Str, Value, Vm, access,
+    arith, member, text,
 };
 use crate::tree::{BinaryOp, Slot, StmtId, Symbol, UnaryOp};
 
@@ -124,7 +124,7 @@ pub extern "C" fn record_of(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
 pub extern "C" fn interpolate(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
     let mut parts = parts.values(count).iter();
     pure(vm, |vm| {
-        vm.build_string(|vm, out| parts.try_for_each(|&it| text::write(vm, out, it)))
+        text::Template::build(vm, |vm, out| parts.try_for_each(|&it| out.add(vm, it)))
     })
 }
 

@@ -47,6 +47,24 @@ while b != 0 { [a, b] = [b, a % b]; }
 a
 }";
 
+const TEXT_CHANGES: &[&str] = &[
+    "@ += \"x\";",
+    "@ = \"ü\" + @;",
+    "@ = \"<${k}${@}>\";",
+    "@ = @[k + 1:];",
+    "@ = @[:-2].trim();",
+    "@_old = @ + \".\";",
+    "@_old = \"${@_old}${@}\";",
+];
+
+const END_CHANGES: &[&str] = &[
+    "@.insert(0, #);",
+    "@.insert(k, @[-1]);",
+    "@.pop(k);",
+    "@.append(@.pop(0));",
+    "@[0] = @[1];",
+];
+
 impl Generator<'_> {
     pub fn idiom(&mut self) -> String {
         self.costly_parts += 1;
@@ -98,6 +116,20 @@ impl Generator<'_> {
             1 => {
                 let before = format!("var {name} = range({int}, 9, {});", self.divisor(2));
                 ("", before, format!("[len({name}), {name}.start, {name}.step, 3 in {name}]"))
+            },
+            // Long enough to share a buffer, and to have room at the front.
+            2 if self.can_afford(3) => {
+                let change = self.several(3, "\n", |g| g.choices.pick(TEXT_CHANGES).replace('@', &name));
+                let unit = self.choices.pick(&["ab ", "é ö"]);
+                let start = format!("var {name} = \"{unit}\" * 200;\nvar {name}_old = {name};");
+                let before = format!("{start}\nfor k in 0..3 {{\n{change}\n}}");
+                ("", before, format!("[{name}.len(), {name}[:9], {name}[300], {name}_old[-9:]]"))
+            },
+            2 if self.can_afford(3) => {
+                let change = self.several(3, "\n", |g| g.choices.pick(END_CHANGES).replace('@', &name));
+                let (item, change) = (self.choices.pick(&["7", "\"a\"", "true"]), change.replace('#', &number));
+                let before = format!("var {name} = [{item}] * 530;\nfor k in 0..3 {{\n{change}\n}}");
+                ("", before, format!("[{name}.len(), {name}[:5], {name}[-3:]]"))
             },
             1 => {
                 let shadow = format!("var {name} = {name} * 0.5;\nvar {name} = [{name}, {number}];");

@@ -116,7 +116,7 @@ pub fn slice(vm: &mut Store, target: Value, start: Value, end: Value) -> Result<
         View::List(list) => vm.list_slice(list, start..end).map(Value::from),
         View::Str(string) if end - start < len => {
             let bytes = vm.byte_offset(string, start)..vm.byte_offset(string, end);
-            vm.string(&string.text()[bytes])
+            vm.substring(string, bytes).map(Value::from)
         }
         _ => Ok(target),
     }

@@ -2,10 +2,12 @@
 
 use std::fmt::Write;
 
-use crate::runtime::heap::Header;
+use crate::runtime::heap::{Gc, Header};
 use crate::runtime::value::buffer::in_steps;
 pub use crate::runtime::value::buffer::push;
-use crate::runtime::value::{HasStore, Operator, Range, Result, Store, Tag, Value, View, raise};
+use crate::runtime::value::{
+    HasStore, Operator, Range, Result, Store, Str, Tag, Value, View, raise,
+};
 use crate::runtime::vm::Vm;
 
 /// How much of a string an error message quotes.
@@ -20,12 +22,75 @@ pub fn to_str(vm: &mut Vm, value: Value) -> Result<Value> {
 }
 
 /// Appends `str(value)`. It roots the value itself.
-#[inline]
+#[inline(always)]
 pub fn write(vm: &mut Vm, out: &mut String, value: Value) -> Result<()> {
     match value.view() {
         View::Str(string) => push(vm, out, string.text()),
-        View::Int(int) => push(vm, out, itoa::Buffer::new().format(int)),
+        View::Int(int) => write_int(vm, out, int),
         _ => write_quoted(vm, out, value),
+    }
+}
+
+#[inline]
+fn write_int(store: &mut Store, out: &mut String, int: i64) -> Result<()> {
+    push(store, out, itoa::Buffer::new().format(int))
+}
+
+/// The text of an interpolation so far. Its longest string is left where it is, so that
+/// `s = "${s}x"` costs what `s += "x"` does.
+pub struct Template<'a> {
+    rest: &'a mut String,
+    /// A rooted string, and the offset in `rest` at which it belongs.
+    longest: Option<(Gc<Str>, usize)>,
+}
+
+impl Template<'_> {
+    /// Copying a shorter string costs less than sharing it.
+    const MIN_SHARED_BYTES: usize = 512;
+
+    /// The string of the values that `fill` adds.
+    #[inline]
+    pub fn build(
+        vm: &mut Vm,
+        fill: impl FnOnce(&mut Vm, &mut Template) -> Result<()>,
+    ) -> Result<Value> {
+        vm.with_text(|vm, rest| {
+            let mut template = Template {
+                rest,
+                longest: None,
+            };
+            vm.with_roots(|vm| fill(vm, &mut template))?;
+            let Some((middle, at)) = template.longest else {
+                return vm.string(rest);
+            };
+            vm.surround(&rest[..at], middle, &rest[at..])
+                .map(Value::from)
+        })
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, vm: &mut Vm, value: Value) -> Result<()> {
+        match value.as_str() {
+            Some(string) if string.text().len() >= Self::MIN_SHARED_BYTES => {
+                self.add_long(vm, string)
+            }
+            _ => write(vm, self.rest, value),
+        }
+    }
+
+    #[inline(never)]
+    fn add_long(&mut self, vm: &mut Vm, string: Gc<Str>) -> Result<()> {
+        if let Some((other, at)) = self.longest {
+            if other.text().len() >= string.text().len() {
+                return push(vm, self.rest, string.text());
+            }
+            let after = self.rest.split_off(at);
+            push(vm, self.rest, other.text())?;
+            push(vm, self.rest, &after)?;
+        }
+        vm.root(string);
+        self.longest = Some((string, self.rest.len()));
+        Ok(())
     }
 }
 

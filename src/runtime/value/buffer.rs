@@ -1,5 +1,6 @@
 //! Building text whose length a script decides, within the limits.
 
+use super::string::copy_text;
 use super::{Result, Store, Value};
 
 pub(super) const BYTES_PER_STEP: usize = 1 << 20;
@@ -39,19 +40,30 @@ impl HasStore for Store {
 }
 
 /// Appends to text that a script can make as long as it likes, within the memory limit.
-#[inline]
+#[inline(always)]
 pub fn push(store: &mut Store, out: &mut String, text: &str) -> Result<()> {
+    let len = out.len();
+    if text.len() > (out.capacity() - len).min(BYTES_PER_STEP) {
+        return push_slowly(store, out, text);
+    }
+    // SAFETY: the capacity has room for the text, and two valid texts in a row are valid.
+    unsafe {
+        let bytes = out.as_mut_vec();
+        copy_text(text, bytes.as_mut_ptr().add(len));
+        bytes.set_len(len + text.len());
+    }
+    Ok(())
+}
+
+#[inline(never)]
+fn push_slowly(store: &mut Store, out: &mut String, text: &str) -> Result<()> {
     if out.capacity() - out.len() < text.len() {
         store.check_room(out.len() + text.len())?;
         store.check_interrupt()?;
         out.try_reserve(text.len())
             .map_err(|_| store.out_of_memory())?;
     }
-    if text.len() > BYTES_PER_STEP {
-        return in_steps(store, text, |piece| out.push_str(piece));
-    }
-    out.push_str(text);
-    Ok(())
+    in_steps(store, text, |piece| out.push_str(piece))
 }
 
 /// Hands out a long text piece by piece, so that a stop can land in between.

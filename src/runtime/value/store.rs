@@ -3,14 +3,13 @@
 //! The collector runs only where script code can. So whatever holds only a [`Store`] needs no
 //! roots: no object that it has seen can be freed before it returns.
 
-use std::cell::Cell;
 use std::sync::Arc;
 
 use foldhash::fast::RandomState;
 
 use super::definitions::Definitions;
 use super::rooted::RootPages;
-use super::string::Cursor;
+use super::string::Indexes;
 use super::{Calls, ErrorKind, Failure, ForeignType, Raised, Result, Stop, Str, Value};
 use crate::runtime::heap::{Gc, Heap, Signals};
 use crate::syntax::Pos;
@@ -54,7 +53,7 @@ pub struct Store {
     pub(super) failure_trace: Vec<Pos>,
     pub(super) hasher: RandomState,
     pub(super) ascii_strings: Vec<Gc<Str>>,
-    pub(super) string_cursor: Cell<Option<Cursor>>,
+    pub(super) string_indexes: Indexes,
     pub(super) spare_text: String,
     pub(in crate::runtime) foreign_types: Vec<ForeignType>,
     pub(in crate::runtime) has_custom_equality: bool,
@@ -78,7 +77,7 @@ impl Store {
             failure: None,
             failure_trace: Vec::new(),
             hasher: RandomState::default(),
-            string_cursor: Cell::new(None),
+            string_indexes: Indexes::default(),
             spare_text: String::new(),
             foreign_types,
             has_custom_equality: false,

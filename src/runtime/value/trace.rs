@@ -195,7 +195,6 @@ impl Store {
         mut visit_roots: impl FnMut(&mut Tracer),
         forget: &dyn Fn(&Routine),
     ) -> bool {
-        self.forget_cursor();
         self.update_exemption();
         let visit_roots = |definitions: &Definitions, tracer: &mut Tracer| {
             visit_roots(tracer);

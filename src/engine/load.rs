@@ -75,6 +75,10 @@ impl Library for Catalog {
         self.global(name)
     }
 
+    fn helper(&self, name: &str) -> Option<LibraryItem> {
+        self.helper(name)
+    }
+
     fn global_names(&self) -> Vec<&'static str> {
         self.global_names()
     }

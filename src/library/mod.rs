@@ -65,6 +65,7 @@ mod sort;
 mod string;
 mod system;
 mod time;
+mod views;
 
 pub use io::cannot;
 #[cfg(feature = "cli")]
@@ -86,6 +87,7 @@ pub static CATALOG: Catalog = Catalog {
         iterable::JOIN_FUNCTION,
         io::GLOBAL_FILE_FUNCTIONS,
     ],
+    helpers: views::HELPERS,
     methods,
     modules: &[
         &math::MODULE,

@@ -1,27 +1,19 @@
 //! Lowering `loop`, `while` and `for`.
 
-use super::builder::{FOLLOWING, Label, constant, int, local};
+use super::builder::{FOLLOWING, Label, int, local};
 use super::expr::{binary, index, test};
+use super::views::{FirstHalf, Unpaired};
 use super::{Dest, Lowerer};
 use crate::syntax::Pos;
-use crate::syntax::ast::{self, ExprId, Literal, LoopKind, PatternId, PatternKind};
-use crate::tree::{Arg, BinaryOp, Callee, Constant, Expr, Pair, Slot, StmtKind, Test};
+use crate::syntax::ast::{self, ExprId, LoopKind, PatternId, PatternKind};
+use crate::tree::{BinaryOp, Expr, Pair, Slot, StmtKind, Test};
 
 /// A `for` loop that has begun its walk.
 struct Walk {
     state: Slot,
     /// Where the errors of its steps point.
     pos: Pos,
-    counting: Option<Counting>,
-}
-
-/// Stands in for the pairs of `enumerate`.
-#[derive(Clone, Copy)]
-struct Counting {
-    /// The index of the item before.
-    counter: Slot,
-    /// Holds false if the method turned out not to be the built-in one.
-    only_if: Option<Slot>,
+    unpaired: Option<Unpaired>,
 }
 
 impl Lowerer<'_> {
@@ -73,7 +65,7 @@ impl Lowerer<'_> {
                 return Walk {
                     state,
                     pos,
-                    counting: None,
+                    unpaired: None,
                 };
             }
             ast::ExprKind::Call(call) => {
@@ -99,118 +91,39 @@ impl Lowerer<'_> {
                     return Walk {
                         state,
                         pos,
-                        counting: None,
+                        unpaired: None,
                     };
                 }
-                if let Some((items, counting)) = self
-                    .halves(pattern)
-                    .and_then(|halves| self.enumeration(call, halves[0], pos))
+                if let Some([first, _]) = self.halves(pattern)
+                    && let Some((items, unpaired)) = self.unpaired(call, first, pos)
                 {
-                    self.code.emit(
-                        StmtKind::Iterate {
-                            state,
-                            iterable: local(items, pos),
-                        },
-                        pos,
-                    );
+                    let pos = expr.span.start;
+                    let iterable = local(items, pos);
+                    self.code.emit(StmtKind::Iterate { state, iterable }, pos);
+                    let unpaired = Some(unpaired);
                     return Walk {
                         state,
                         pos,
-                        counting: Some(counting),
+                        unpaired,
                     };
                 }
             }
             _ => {}
         }
-        let (iterable, pos) = (self.value(iterable), expr.span.start);
+        let (iterable, pos) = (self.view(iterable), expr.span.start);
         self.code.emit(StmtKind::Iterate { state, iterable }, pos);
         Walk {
             state,
             pos,
-            counting: None,
+            unpaired: None,
         }
-    }
-
-    /// For a call of `enumerate`, lists the items in a slot and starts a count, making no pairs.
-    fn enumeration(
-        &mut self,
-        call: &ast::Call,
-        index_pattern: PatternId,
-        pos: Pos,
-    ) -> Option<(Slot, Counting)> {
-        let method = self.method(call);
-        let is_enumerate = match method {
-            Some((_, name)) => call.piped.is_none() && &self.ast[name] == "enumerate",
-            None => self.is_builtin(call.callee, "enumerate"),
-        };
-        let args = self
-            .plain_args(call, Some(("start", usize::from(method.is_none()))))
-            .filter(|_| is_enumerate)?;
-        let args: Vec<_> = method
-            .map(|(receiver, _)| receiver)
-            .into_iter()
-            .chain(args)
-            .collect();
-        let (source, start) = match args[..] {
-            [source] => (source, 0),
-            // Counting on from any other start could overflow, which the built-in would say first.
-            [source, start] => match self.ast.literal(start)? {
-                Literal::Int(start) => (source, i64::from(i32::try_from(start).ok()?)),
-                _ => return None,
-            },
-            _ => return None,
-        };
-        let list = Callee::Value(constant(
-            Constant::Library(self.library.global("list")?),
-            pos,
-        ));
-        let items = self.code.temporary();
-        let mut only_if = None;
-        if let Some((_, name)) = method {
-            let source = self.atom(source, None);
-            let is_sequence = self.code.copy(test(Test::Sequence, source.at(pos)));
-            only_if = Some(is_sequence);
-            let (other, listed) = (self.code.label(), self.code.label());
-            self.code.require(local(is_sequence, pos), other);
-            self.emit_call(
-                list,
-                vec![Arg::Positional(source.at(pos))],
-                pos,
-                Dest::Slot(items),
-            );
-            self.code.jump(listed);
-            self.code.place(other);
-            let args = call
-                .args
-                .iter()
-                .map(|arg| self.arg(arg.kind, int(start, pos)))
-                .collect();
-            let callee = Callee::Method {
-                receiver: source.at(pos),
-                name: self.symbol(name),
-                found: None,
-            };
-            self.emit_call(callee, args, pos, Dest::Slot(items));
-            self.code.place(listed);
-        } else {
-            let source = self.value(source);
-            self.emit_call(list, vec![Arg::Positional(source)], pos, Dest::Slot(items));
-        }
-        let index_slot = self.slot_for(index_pattern);
-        let counter = if self.code.is_changing(&local(index_slot, pos)) {
-            self.code.temporary()
-        } else {
-            index_slot
-        };
-        self.code.set(counter, int(start - 1, pos));
-        Some((items, Counting { counter, only_if }))
     }
 
     fn next_item(&mut self, pattern: PatternId, walk: &Walk, done: Label) {
         let &Walk {
             state,
             pos,
-            counting,
+            unpaired,
         } = walk;
         let Some(halves) = self.halves(pattern) else {
             let item = self.slot_for(pattern);
@@ -228,7 +141,7 @@ impl Lowerer<'_> {
         let [key, value] = halves.map(|half| self.slot_for(half));
         let body = self.code.label();
         let at = self.ast[pattern].span.start;
-        if let Some(Counting { counter, only_if }) = counting {
+        if let Some(Unpaired { first, only_if }) = unpaired {
             self.code.emit(
                 StmtKind::Next {
                     state,
@@ -242,11 +155,25 @@ impl Lowerer<'_> {
             only_if
                 .into_iter()
                 .for_each(|flag| self.code.require(local(flag, pos), paired));
-            self.code.set(
-                counter,
-                binary(BinaryOp::Add, local(counter, pos), int(1, pos), pos),
-            );
-            self.code.set(key, local(counter, pos));
+            match first {
+                FirstHalf::Counted(counter) => {
+                    let next = binary(BinaryOp::Add, local(counter, pos), int(1, pos), pos);
+                    self.code.set(counter, next);
+                    self.code.set(key, local(counter, pos));
+                }
+                FirstHalf::Walked(state) => {
+                    let (item, pair) = (key, None);
+                    self.code.emit(
+                        StmtKind::Next {
+                            state,
+                            item,
+                            done,
+                            pair,
+                        },
+                        pos,
+                    );
+                }
+            }
             self.code.jump(body);
             self.code.place(paired);
             self.split_pair(value, [key, value], at);

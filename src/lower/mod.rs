@@ -24,6 +24,7 @@ mod tests;
 mod unwind;
 mod variable;
 mod verify;
+mod views;
 
 use std::collections::HashMap;
 

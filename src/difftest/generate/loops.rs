@@ -378,7 +378,12 @@ impl Generator<'_> {
         let mut header = choose! { self;
             6 => Header::walking(&name, &iterable),
             2 => Header::walking(&format!("{}, {name}", self.bind("i", SMALL, true)), &format!("enumerate({iterable})")),
-            1 => Header::walking(&format!("[{name}, {}]", self.bind("z", item, true)), &format!("zip({iterable}, {other})")),
+            3 => {
+                let form = self.choices.pick(&["zip(@, #)", "zip(@, reversed(#))", "zip(reversed(@), #)"]);
+                let zipped = form.replace('@', &iterable).replace('#', &other);
+                Header::walking(&format!("[{name}, {}]", self.bind("z", item, true)), &zipped)
+            },
+            1 => Header::walking(&name, &format!("reversed({iterable})")),
         };
         if ty == Ty::Str {
             header.first = self.observe(&format!("ord({name})"), WIDE);

@@ -44,6 +44,11 @@ const GLOBALS: &[&str] = &[
     "Dict",
     "Error",
     "ValueError",
+    "zip",
+    "reversed",
+    "items_now",
+    "items_reversed",
+    "items_to_pair",
 ];
 const MATH: LibraryItem = LibraryItem(100);
 const SIN: LibraryItem = LibraryItem(101);
@@ -54,6 +59,10 @@ impl Library for SmallLibrary {
             .iter()
             .position(|&known| known == name)
             .map(|index| LibraryItem(index as u32))
+    }
+
+    fn helper(&self, name: &str) -> Option<LibraryItem> {
+        self.global(name)
     }
 
     fn global_names(&self) -> Vec<&'static str> {

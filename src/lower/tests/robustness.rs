@@ -50,6 +50,8 @@ const FORMS: &[&str] = &[
     "(while @ { @ })",
     "(for a, b in @ { @ })",
     "(for a, b in (@).enumerate() { @ })",
+    "(for a, b in zip(@, reversed(@)) { @ })",
+    "(for a, b in (@).reversed().zip(f) { @ })",
     "(for a in (@)..(@) { @ })",
     "('l: { @ })",
     "(try { @ } catch a: Int { @ })",

@@ -11,6 +11,8 @@ use crate::tree::LibraryItem;
 /// Everything that the library declares.
 pub struct Catalog {
     pub globals: &'static [&'static [Native]],
+    /// What lowering calls of its own accord. No script can name them.
+    pub helpers: &'static [Native],
     /// The methods of ints, floats, strings, lists, dicts and ranges.
     pub methods: fn(Tag) -> &'static [&'static [Native]],
     pub modules: &'static [&'static NativeModule],
@@ -27,6 +29,7 @@ pub struct Catalog {
 pub struct Items {
     values: Vec<Option<Value>>,
     globals: HashMap<&'static str, LibraryItem>,
+    helpers: Vec<LibraryItem>,
     /// Each `std` module itself, and its items, in the catalog's order.
     modules: Vec<(LibraryItem, Vec<(&'static str, LibraryItem)>)>,
 }
@@ -46,6 +49,8 @@ impl Items {
                 .chain(types)
                 .map(|(name, it)| (name, number(Some(it)))),
         );
+        let helpers = catalog.helpers.iter().map(|it| number(Some(it.into())));
+        let helpers = helpers.collect();
         let number_module = |&module: &&'static NativeModule| {
             let items = catalog.module_items(module);
             let items = items.map(|(name, it)| (name, number(Some(it)))).collect();
@@ -55,6 +60,7 @@ impl Items {
         Items {
             values,
             globals,
+            helpers,
             modules,
         }
     }
@@ -68,6 +74,11 @@ impl Catalog {
     /// The built-in that is in scope everywhere under this name.
     pub fn global(&self, name: &str) -> Option<LibraryItem> {
         self.items().globals.get(name).copied()
+    }
+
+    pub fn helper(&self, name: &str) -> Option<LibraryItem> {
+        let index = self.helpers.iter().position(|it| it.name == name)?;
+        Some(self.items().helpers[index])
     }
 
     pub fn global_names(&self) -> Vec<&'static str> {

@@ -237,6 +237,9 @@ snapshots! {
     walking_a_dict_makes_no_pairs:
         "fn f(d) { var n = 0; for k, v in d { n += v - k; } n } f(dict(enumerate(1..=1000)))"
         => "1000";
+    zip_makes_no_pairs:
+        "fn f(xs) { var n = 0; for x, y in zip(xs, reversed(0..1000)) { n += x * y; } n } f([1] * 1000)"
+        => "499500";
     enumerate_makes_no_pairs:
         "fn f(xs) { var n = 0; for i, x in enumerate(xs) { n += i * x; } n } f([1] * 1000)"
         => "499500";

@@ -1,0 +1,42 @@
+//! What a `for` loop walks in place of the list that `reversed`, `enumerate` or `zip` would make.
+//!
+//! Only the loop sees these results. A range never changes, so it can stand for the list of its ints.
+
+use super::list::reverse;
+use crate::runtime::{Result, Store, Value, View, Vm};
+
+natives! {
+    pub static HELPERS;
+    /// The items as they are now.
+    Asks "items_now(iterable)" => |vm, args| match args[0].view() {
+        View::Range(_) => Ok(args[0]),
+        _ => vm.collect_list(args[0]).map(Value::from),
+    },
+    /// The items as they are now, last first.
+    Asks "items_reversed(iterable)" => items_reversed,
+    /// The items of a list or range as they are now, or at least those that `other` has partners for.
+    Reads "items_to_pair(sequence, other)" => items_to_pair,
+}
+
+fn items_reversed(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    if let View::Range(range) = args[0].view()
+        && let Some(last) = range.len().checked_sub(1).and_then(|at| range.get(at))
+        && let Some(step) = range.step.checked_neg()
+    {
+        return Ok(vm.new_range(last, range.start, step, true).into());
+    }
+    let list = vm.collect_list(args[0])?;
+    reverse(vm, list)
+}
+
+fn items_to_pair(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let Some(list) = args[0].as_list() else {
+        return Ok(args[0]);
+    };
+    let partners = match args[1].view() {
+        View::List(other) => other.len(),
+        View::Range(other) => usize::try_from(other.len()).unwrap_or(usize::MAX),
+        _ => usize::MAX,
+    };
+    (store.list_slice(list, 0..list.len().min(partners))).map(Value::from)
+}

@@ -57,6 +57,8 @@ pub(super) struct Pace {
     /// A major cycle is due once this much is in use, and then marks at this pace.
     major_at: usize,
     marking_pace: usize,
+    /// The young bytes when the last major marking began.
+    young_at_major: usize,
     /// The bytes in gaps that are too small to use, as far as they count towards `major_at`.
     waste: usize,
     /// How far the limit may be passed before the next full collection. Without it, a script that
@@ -226,6 +228,7 @@ impl Heap {
     fn begin(&mut self, marking: Marking) {
         if marking == Marking::Major {
             self.tracer.start_afresh();
+            self.pace.young_at_major = self.young;
         }
         self.marking = Some(marking);
     }
@@ -263,11 +266,13 @@ impl Heap {
     fn end_marking(&mut self, graph: &impl Graph) {
         let (live, allocated) = (self.tracer.marked_bytes, self.young);
         let survived = live.saturating_sub(self.settled);
+        let freed = (self.settled + allocated).saturating_sub(live);
         (self.settled, self.young, self.hole_end) = (live, 0, self.cursor);
         let least = NURSERY.min(self.headroom() / 4);
         if self.marking.take() == Some(Marking::Major) {
             self.record.major_cycles += 1;
-            self.plan_major_cycle();
+            // While objects are dying, about as much dies after its marking as is made meanwhile.
+            self.plan_major_cycle(freed.min(allocated - self.pace.young_at_major));
             let spare = self.pace.major_at - live + live / MARKING_PACE;
             self.space.sweep_all(self.tracer.colour, spare);
         } else {
@@ -295,13 +300,16 @@ impl Heap {
 
     pub(super) fn start_pacing(&mut self) {
         self.pace.nursery = NURSERY.min(self.headroom() / 4);
-        self.plan_major_cycle();
+        self.plan_major_cycle(0);
         self.schedule();
     }
 
-    fn plan_major_cycle(&mut self) {
+    /// `stale` is a guess at how much of what has been marked is dead already.
+    fn plan_major_cycle(&mut self, stale: usize) {
         let (live, headroom) = (self.settled, self.headroom());
-        let growth = (live / 100 * GROWTH_PERCENT).max(MIN_GROWTH);
+        let stale = stale.min(live / (MARKING_PACE + 1));
+        let growth = ((live - stale) / 100 * GROWTH_PERCENT).saturating_sub(stale);
+        let growth = growth.max(MIN_GROWTH);
         self.pace.major_at = live + growth.min(headroom / 2);
         self.pace.marking_pace = MARKING_PACE.max(live / (headroom / 4 + 1));
         if live < self.limit() / 2 {

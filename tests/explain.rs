@@ -214,7 +214,7 @@ main([1, 2], Point());";
     fn interpreted_statements_are_counted_and_told_apart() {
         let source = "fn gather(*all) { all }
             for i in 0..50000 {
-                gather(*[i]);
+                gather(*(0..i % 3));
                 try { 1 / (i % 10); } catch _ {}
             }";
         let (_, report) = explain(source, &[]);
@@ -224,7 +224,7 @@ main([1, 2], Point());";
                 .find(|it| it.contains(start))
                 .unwrap_or(&report)
         };
-        let always = line("`gather(…)`, which spreads its arguments");
+        let always = line("`gather(…)`, which spreads something other than a short list or record");
         assert_has(always, &["line 3, 49,", "(always: "]);
         assert_has(
             line("computing `1 / (i % 10)`"),
@@ -271,10 +271,48 @@ main([1, 2], Point());";
         };
         let native = sampled_lines("n = n * 48271 % 2147483647;");
         assert_has(&native, &["%  3 | n = n"]);
-        assert!(!native.contains(" 0% of it in machine code"), "{native}");
+        assert_has(&native, &["line 3 takes ", "compiled code "]);
         assert_has(
             &sampled_lines("n = text.upper().len();"),
-            &["%  3 | n = text"],
+            &["%  3 | n = text", "line 3 takes ", "`upper` "],
+        );
+    }
+
+    #[cfg(any(target_os = "linux", target_os = "macos"))]
+    #[test]
+    fn allocation_and_collection_have_shares_of_their_own() {
+        let source = "var ring = [null] * 100000; var i = 0;
+            loop { i = (i + 1) % 100000; ring[i] = [[i], [i], [i], {a: i}]; }";
+        let (_, report) = explain(source, &["--timeout=2", "--jit=eager"]);
+        assert_has(&report, &["allocation ", "collection "]);
+    }
+
+    #[test]
+    fn what_escapes_is_named_with_its_line_and_the_reason() {
+        let source = "class Point { var x; }
+            fn make(i) { Point(i) }
+            var kept = [];
+            for i in 0..5000 {
+                var unseen = [make(i), 1];
+                kept.append({at: make(unseen[0].x)});
+                str([i, 2.5]);
+            }";
+        let (_, report) = explain(source, &[]);
+        let escapes: Vec<_> = section(&report, "loop at a.rustleaf:4")
+            .lines()
+            .filter(|it| it.contains(" times: a"))
+            .collect();
+        assert_eq!(escapes.len(), 3, "{report}");
+        let escapes = escapes.concat();
+        assert_has(
+            &escapes,
+            &[
+                "line 6, 4,",
+                "a Point is stored",
+                "a dict `{at}` is stored",
+                "line 7, 4,",
+                "a list is given to a built-in",
+            ],
         );
     }
 

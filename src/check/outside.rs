@@ -16,9 +16,9 @@ use crate::syntax::ast::{Ast, Literal};
 pub trait Library {
     /// The built-in that is in scope everywhere under this name.
     fn global(&self, name: &str) -> Option<LibraryItem>;
-    /// Every name that [`Library::global`] knows, for suggestions.
     /// A built-in that only lowering calls.
     fn helper(&self, name: &str) -> Option<LibraryItem>;
+    /// Every name that [`Library::global`] knows, for suggestions.
     fn global_names(&self) -> Vec<&'static str>;
     /// The module `std::name` as a value, and its items.
     fn module(&self, name: &str) -> Option<(LibraryItem, Vec<(&'static str, LibraryItem)>)>;

@@ -67,7 +67,7 @@ impl Args {
         let subject = Subject::new(script.input(), &script.args, loader).session(self.session);
         let host = Box::new(SystemHost::new(self.engine.access()));
         let mut reference = self.engine.settings(JitMode::Off);
-        reference.stress_collector = false;
+        (reference.stress_collector, reference.jit.keeps_calls) = (false, false);
         let first = observe(subject.recording(reference, host))?;
         check_finished(&first)?;
         let fault = first.ending.as_ref().err();

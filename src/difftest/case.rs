@@ -129,6 +129,7 @@ impl Case {
             ("guards", self.jit.failing_guards.is_some()),
             ("registers", self.jit.few_registers),
             ("baseline", self.jit.baseline_cpu),
+            ("calls", self.jit.keeps_calls),
         ];
         let stress: Vec<_> = kinds.iter().filter(|it| it.1).map(|it| it.0).collect();
         let flags = [

@@ -159,6 +159,7 @@ impl Machine {
                 vm,
                 scope,
                 modules,
+                keeps_calls: self.keeps_calls,
                 watch,
             };
             linker.program(program, purpose)
@@ -179,6 +180,7 @@ struct Linker<'a> {
     vm: &'a mut Vm,
     scope: &'a RefCell<Scope>,
     modules: &'a mut ModuleTable,
+    keeps_calls: bool,
     watch: &'a Watch<'a>,
 }
 
@@ -240,7 +242,7 @@ impl Linker<'_> {
     }
 
     fn file(&mut self, file: &File) -> runtime::Result<(LoadedScript, Links)> {
-        let lowered = lower(file, self.vm.catalog(), self.watch);
+        let lowered = lower(file, self.vm.catalog(), self.keeps_calls, self.watch);
         let lowered = lowered.map_err(|halt| stop_for(self.vm, halt))?;
         let scope = self.scope.borrow();
         let (mut globals, mut enums) = (Vec::new(), Vec::new());

@@ -50,6 +50,7 @@ pub struct Machine {
     pub jit: Jit,
     pub scope: Rc<RefCell<Scope>>,
     pub(super) modules: ModuleTable,
+    pub(super) keeps_calls: bool,
     timeout: Option<Duration>,
     watchdog: Option<Watchdog>,
     /// How much of the next run's time has gone on loading its script.
@@ -74,6 +75,7 @@ impl Machine {
             jit,
             scope: Rc::default(),
             modules: ModuleTable::default(),
+            keeps_calls: settings.jit.keeps_calls,
             timeout: settings.timeout,
             watchdog: None,
             head_start: Duration::ZERO,

@@ -218,7 +218,7 @@ impl<'a> Inquiry<'a> {
     }
 
     fn changed_shape(&mut self, expr: &Expr, seen: &Seen) -> Option<String> {
-        let shape = self.value(expr)?.shape();
+        let shape = self.value(expr)?.layout_shape();
         let old: Vec<_> = seen
             .shapes
             .iter()

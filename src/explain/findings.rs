@@ -1,17 +1,20 @@
 //! What has been found out about a run, as plain data for the writers.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
+use crate::runtime::Activity;
 use crate::tier::ExitReason;
 
 /// What the engine's thread was doing at one instant.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Sample {
     /// The address of the running instruction, or 0 if the platform does not tell.
     pub address: usize,
     /// The content of [`Jit::calling_cell`](crate::tier::Jit::calling_cell).
     pub calling: u32,
+    /// The work that the engine had recorded.
+    pub work: Work,
     /// What the innermost two calls last recorded as their positions, innermost first. A call
     /// that has only just begun has recorded none, and has any number there.
     pub positions: [u64; 2],
@@ -20,12 +23,20 @@ pub struct Sample {
 /// How often each sample was taken.
 pub type Samples = HashMap<Sample, u64>;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Work {
+    MachineCode,
+    /// [`Activity::Script`] here is the interpreter.
+    Engine(Activity),
+    BuiltIn(&'static str),
+    Compiling,
+}
+
 /// A count of samples.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Time {
     pub total: u64,
-    /// Those in compiled code. The others were in the interpreter, the library or the collector.
-    pub in_machine_code: u64,
+    pub parts: BTreeMap<Work, u64>,
 }
 
 #[derive(Debug, Default)]
@@ -83,7 +94,8 @@ pub struct Section {
     pub types: Vec<(String, String)>,
     pub inlined: Vec<String>,
     pub interpreted: Vec<Interpreted>,
-    /// The most frequent first.
+    /// The most frequent first, as are the exits.
+    pub escapes: Vec<Escaped>,
     pub exits: Vec<Departure>,
     pub ir: Vec<ListingLine>,
     pub assembly: Vec<ListingLine>,
@@ -96,6 +108,14 @@ pub struct Interpreted {
     pub what: String,
     /// Whether it has a compiled form too, which runs unless a check fails.
     pub is_slow_path: bool,
+    pub count: u64,
+}
+
+/// The objects of one kind that compiled code had to make at one line, for one reason.
+#[derive(Debug)]
+pub struct Escaped {
+    pub line: u32,
+    pub what: String,
     pub count: u64,
 }
 

@@ -4,12 +4,14 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::rc::Rc;
 
-use super::findings::{Departure, Explanation, Interpreted, Place, Sample, Samples, Section, Time};
-use super::listing;
+use super::findings::{
+    Departure, Escaped, Explanation, Interpreted, Place, Sample, Samples, Section, Time, Work,
+};
 use super::places::{self, Files, Owner, encloses, owner_of};
 use super::types::Types;
 use super::words::Speller;
-use crate::runtime::Vm;
+use super::{escapes, listing};
+use crate::runtime::{Activity, Vm};
 use crate::syntax::Pos;
 use crate::tier::ExitReason;
 use crate::tier::driver::Driver;
@@ -21,6 +23,7 @@ use crate::tree::{FunctionId, FunctionKind, StmtId};
 /// least this many samples.
 const HOT_PARTS: u64 = 100;
 const HOT_SAMPLES: u64 = 3;
+const NOTABLE_ESCAPES: u64 = 100;
 
 /// What is known of one loop or function.
 #[derive(Default)]
@@ -31,6 +34,7 @@ struct Account {
     /// The units that hold its code, by index, each with the samples that it had there.
     units: BTreeMap<usize, u64>,
     exits: BTreeMap<(Pos, ExitReason, String), u64>,
+    escapes: BTreeMap<(u32, String), u64>,
     /// By statement, and whether on a slow path.
     interpreted: BTreeMap<(StmtId, bool), u64>,
 }
@@ -45,9 +49,9 @@ impl Account {
 }
 
 impl Time {
-    fn add(&mut self, count: u64, is_machine_code: bool) {
+    fn add(&mut self, count: u64, work: Work) {
         self.total += count;
-        self.in_machine_code += if is_machine_code { count } else { 0 };
+        *self.parts.entry(work).or_default() += count;
     }
 }
 
@@ -140,6 +144,20 @@ impl<'a> Gatherer<'a> {
                 .entry((note.statement.1, note.is_slow_path))
                 .or_default() += note.count.get();
         }
+        for note in manifest
+            .notes
+            .escapes
+            .iter()
+            .filter(|it| it.count.get() > 0)
+        {
+            let pos =
+                self.vm.routine(note.statement.0).function.statements[note.statement.1.index()].pos;
+            let key = (
+                self.vm.sources().locate(pos).line,
+                escapes::describe(self.vm, note),
+            );
+            *self.account(note.statement).escapes.entry(key).or_default() += note.count.get();
+        }
         for exit in &manifest.exits {
             if let (Some(reason), Some(cause)) = (exit.reason, exit.cause.get()) {
                 let frame = exit.innermost();
@@ -151,18 +169,24 @@ impl<'a> Gatherer<'a> {
         }
     }
 
-    /// Returns whether the sample was in machine code.
-    fn add_sample(&mut self, sample: &Sample, count: u64) -> bool {
+    /// Returns what the sample's time went on.
+    fn add_sample(&mut self, sample: &Sample, count: u64) -> Work {
         if sample.calling == COMPILING {
-            return false;
+            return Work::Compiling;
         }
+        let mut work = sample.work;
         let in_code = self.units.iter().enumerate().find_map(|(index, unit)| {
             let code = unit.code.get()?;
             let offset = sample.address.checked_sub(code.entry() as usize)?;
             let (id, first) = first_statement(self.vm, unit);
             let start = self.vm.routine(id).function.statements[first.index()].pos;
-            (offset < code.size())
-                .then(|| (index, listing::origin_at(code, offset).unwrap_or(start)))
+            (offset < code.size()).then(|| {
+                work = match listing::is_allocating_at(code, offset) {
+                    true => Work::Engine(Activity::Allocation),
+                    false => Work::MachineCode,
+                };
+                (index, listing::origin_at(code, offset).unwrap_or(start))
+            })
         });
         let recorded = sample
             .positions
@@ -181,16 +205,16 @@ impl<'a> Gatherer<'a> {
                 self.accounts.entry(owner).or_default(),
                 self.files.place(self.vm, pos),
             );
-            account.time.add(count, in_code.is_some());
+            account.time.add(count, work);
             account.busy.insert(pos);
             let line = &mut self.files.files[place.file].lines[place.line as usize - 1];
-            line.time.add(count, in_code.is_some());
+            line.time.add(count, work);
             if let Some((index, _)) = in_code {
                 *account.units.entry(index).or_default() += count;
                 *self.samples_at.entry(sample.address).or_default() += count;
             }
         }
-        in_code.is_some()
+        work
     }
 
     fn speller(&self, (id, at): (FunctionId, StmtId)) -> Speller<'a> {
@@ -211,7 +235,7 @@ impl<'a> Gatherer<'a> {
             start,
             last_line,
             own_lines: own_lines.into_iter().collect(),
-            time: account.time,
+            time: account.time.clone(),
             time_with_loops: 0,
             is_loop: owner.1.is_some(),
             interpreted_runs: (!is_top_level).then(|| heat.count.get()),
@@ -220,6 +244,7 @@ impl<'a> Gatherer<'a> {
             types: Vec::new(),
             inlined: Vec::new(),
             interpreted: self.interpreted(owner.0, account),
+            escapes: self.escapes(account),
             exits: self.exits(account),
             ir: Vec::new(),
             assembly: Vec::new(),
@@ -280,6 +305,19 @@ impl<'a> Gatherer<'a> {
             });
         }
         all.sort_by_key(|it| Reverse(it.count));
+        all
+    }
+
+    fn escapes(&self, account: &Account) -> Vec<Escaped> {
+        let escaped = |((line, what), &count): (&(u32, String), &u64)| Escaped {
+            line: *line,
+            what: what.clone(),
+            count,
+        };
+        let mut all: Vec<_> = account.escapes.iter().map(escaped).collect();
+        all.sort_by_key(|it| Reverse(it.count));
+        // Those that are made a few times on the way out of a loop would only distract.
+        all.retain(|it| it.count >= NOTABLE_ESCAPES);
         all
     }
 

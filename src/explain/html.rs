@@ -115,7 +115,22 @@ impl Writer<'_> {
         for (label, text) in report.facts(section) {
             self.put(format!("<dt>{label}<dd>{}", prose(&text)));
         }
+        for (line, samples, parts) in report.line_times(section) {
+            let (target, share) = (
+                anchor(Place { line, ..start }),
+                escaped(&report.share(samples)),
+            );
+            self.put(format!(
+                r##"<dt><a href="#{target}">line {line}</a><dd>{share}: {}"##,
+                prose(&parts)
+            ));
+        }
         self.put("</dl>");
+        let escapes = section
+            .escapes
+            .iter()
+            .map(|it| (it.line, it.count, it.what.clone()));
+        self.findings("Escape", start, escapes.collect());
         let interpreted = section.interpreted.iter();
         let rows = interpreted.map(|it| (it.line, it.count, phrases::interpreted(it)));
         self.findings("Interpreted statement", start, rows.collect());

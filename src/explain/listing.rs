@@ -4,6 +4,7 @@ use hotleaf_jit::Code;
 
 use super::findings::{ListingLine, Place};
 use crate::syntax::Pos;
+use crate::tier::notes::ALLOCATING;
 
 pub struct Row {
     pub origin: Option<Pos>,
@@ -12,14 +13,22 @@ pub struct Row {
 }
 
 fn position(origin: u32) -> Option<Pos> {
-    origin.checked_sub(1).map(Pos)
+    (origin & !ALLOCATING).checked_sub(1).map(Pos)
+}
+
+fn origin_word(code: &Code, offset: usize) -> Option<u32> {
+    let origins = &code.listing()?.origins;
+    let after = origins.partition_point(|&(start, _)| start <= offset);
+    Some(origins[after.checked_sub(1)?].1)
 }
 
 /// The statement that the instruction at this offset belongs to.
 pub fn origin_at(code: &Code, offset: usize) -> Option<Pos> {
-    let origins = &code.listing()?.origins;
-    let after = origins.partition_point(|&(start, _)| start <= offset);
-    position(origins[after.checked_sub(1)?].1)
+    position(origin_word(code, offset)?)
+}
+
+pub fn is_allocating_at(code: &Code, offset: usize) -> bool {
+    origin_word(code, offset).is_some_and(|origin| origin & ALLOCATING != 0)
 }
 
 pub fn ir(code: &Code) -> Vec<Row> {

@@ -7,6 +7,8 @@
 
 #[cfg(feature = "jit")]
 mod cause;
+#[cfg(feature = "jit")]
+mod escapes;
 mod findings;
 #[cfg(feature = "jit")]
 mod gather;

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use super::Report;
-use super::findings::{Interpreted, Place, Section, Time};
+use super::findings::{Interpreted, Place, Section, Time, Work};
+use crate::runtime::Activity;
 
 /// With fewer samples than this, shares are mostly chance.
 const FEW_SAMPLES: u64 = 50;
@@ -47,6 +48,29 @@ fn percent(part: u64, whole: u64) -> String {
     }
 }
 
+/// What some time went on, the largest part first.
+fn breakdown(time: &Time) -> String {
+    let mut parts: Vec<_> = time.parts.iter().collect();
+    parts.sort_by_key(|part| std::cmp::Reverse(*part.1));
+    let part = |(&work, &samples): (&Work, &u64)| {
+        let name = match work {
+            Work::BuiltIn(name) => &format!("`{name}`"),
+            Work::MachineCode => "compiled code",
+            Work::Compiling => "compiling",
+            Work::Engine(Activity::Script) => "the interpreter",
+            Work::Engine(Activity::Allocation) => "allocation",
+            Work::Engine(Activity::Collection) => "collection",
+            Work::Engine(Activity::Strings) => "making and comparing strings",
+            Work::Engine(Activity::Keys) => "dict keys",
+            Work::Engine(Activity::Operators) => "other operators",
+            Work::Engine(Activity::Errors) => "raising and catching",
+        };
+        format!("{name} {}", percent(samples, time.total))
+    };
+    let shown = parts.into_iter().filter(|part| part.1 * 100 >= time.total);
+    shown.map(part).collect::<Vec<_>>().join(", ")
+}
+
 pub fn interpreted(statement: &Interpreted) -> String {
     match statement.is_slow_path {
         true => format!(
@@ -75,7 +99,7 @@ impl Report<'_> {
     }
 
     pub fn summary(&self) -> Vec<String> {
-        let (explanation, time) = (&self.explanation, self.explanation.time);
+        let (explanation, time) = (&self.explanation, &self.explanation.time);
         let mut first = format!("{} ran for {}", self.script, duration(self.duration));
         if !explanation.compile_time.is_zero() {
             first += &format!(
@@ -85,10 +109,7 @@ impl Report<'_> {
         }
         let mut sentences = vec![first + "."];
         if time.total > 0 {
-            sentences.push(format!(
-                "Machine code took {}; the rest went to the interpreter, library, collector and compiler.",
-                percent(time.in_machine_code, time.total)
-            ));
+            sentences.push(format!("The time went on {}.", breakdown(time)));
         }
         if let Some(reason) = &explanation.unavailable {
             sentences.push(format!("Hot code stayed interpreted: {reason}."));
@@ -123,26 +144,27 @@ impl Report<'_> {
                 verdict += &format!(", {}", counted(count, noun));
             }
         }
-        let Time {
-            total,
-            in_machine_code,
-        } = section.time;
-        if section.compiles > 0 && total >= FEW_SAMPLES / 5 && in_machine_code < total / 2 {
-            verdict += ", mostly outside machine code";
+        let objects: u64 = section.escapes.iter().map(|it| it.count).sum();
+        if objects > 0 {
+            verdict += &format!(", {} made", counted(objects, "object"));
+        }
+        let (total, in_code) = (
+            section.time.total,
+            section.time.parts.get(&Work::MachineCode),
+        );
+        if section.compiles > 0
+            && total >= FEW_SAMPLES / 5
+            && in_code.is_none_or(|&it| it < total / 2)
+        {
+            verdict += ", mostly outside compiled code";
         }
         verdict
     }
 
     /// A section's facts, each with its label.
     pub fn facts(&self, section: &Section) -> Vec<(&'static str, String)> {
-        let (time, whole) = (section.time, self.explanation.time.total);
+        let (time, whole) = (&section.time, self.explanation.time.total);
         let mut shares = percent(time.total, whole) + " of the run";
-        if time.total > 0 {
-            shares += &format!(
-                ", {} of it in machine code",
-                percent(time.in_machine_code, time.total)
-            );
-        }
         if section.time_with_loops > time.total {
             shares += &format!(
                 "; {} with the loops inside it",
@@ -175,6 +197,24 @@ impl Report<'_> {
         facts
     }
 
+    /// What each line of a section spent its time on, with its samples, the hottest first.
+    pub fn line_times(&self, section: &Section) -> Vec<(u32, u64, String)> {
+        let of_line = |&line: &u32| {
+            let time = &self
+                .explanation
+                .line(Place {
+                    line,
+                    ..section.start
+                })
+                .time;
+            let is_notable = time.total > 0 && time.total * 100 >= self.explanation.time.total;
+            is_notable.then(|| (line, time.total, breakdown(time)))
+        };
+        let mut rows: Vec<_> = section.own_lines.iter().filter_map(of_line).collect();
+        rows.sort_by_key(|row| std::cmp::Reverse(row.1));
+        rows
+    }
+
     /// The numbers of the lines that stand for a section, in order: all of a short one, and of a
     /// long one its own, those with findings or the most time first.
     pub fn excerpt(&self, section: &Section) -> Vec<u32> {
@@ -188,6 +228,7 @@ impl Report<'_> {
         let mut lines = section.own_lines.clone();
         lines.sort_by_key(|&line| {
             let has_finding = section.exits.iter().any(|it| it.line == line)
+                || section.escapes.iter().any(|it| it.line == line)
                 || section.interpreted.iter().any(|it| it.line == line);
             let time = self.explanation.line(Place { line, ..start }).time.total;
             std::cmp::Reverse((line == start.line, has_finding, time))

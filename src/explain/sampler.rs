@@ -11,8 +11,8 @@ use std::time::Duration;
 #[cfg(feature = "jit")]
 use hotleaf_jit::interrupted_address;
 
-use super::findings::{Sample, Samples};
-use crate::runtime::Vm;
+use super::findings::{Sample, Samples, Work};
+use crate::runtime::{Activity, ActivityCell, Native, Vm};
 
 const INTERVAL: Duration = Duration::from_millis(1);
 
@@ -22,12 +22,13 @@ struct Probe {
     /// The position of the outermost call, which has no caller's before it.
     outermost: *const u64,
     calling: *const AtomicU32,
+    activity: *const ActivityCell,
     mailbox: *const Mailbox,
 }
 
 #[derive(Default)]
 struct Mailbox {
-    words: [AtomicU64; 4],
+    words: [AtomicU64; 5],
     is_full: AtomicBool,
     is_closed: AtomicBool,
 }
@@ -55,6 +56,7 @@ pub fn sample<T>(
         position: &raw const vm.calls.position,
         outermost: vm.calls.position,
         calling,
+        activity: &raw const vm.store.heap.activity,
         mailbox,
     };
     // SAFETY: zeroes are a valid `sigaction`, and the handler uses only atomics and loads.
@@ -82,12 +84,17 @@ fn tick(mailbox: &Mailbox, target: usize) -> Samples {
     loop {
         std::thread::sleep(INTERVAL);
         if mailbox.is_full.load(SeqCst) {
-            let [address, calling, own, callers] =
+            let [address, calling, activity, own, callers] =
                 mailbox.words.each_ref().map(|it| it.load(SeqCst));
             mailbox.is_full.store(false, SeqCst);
             let sample = Sample {
                 address: address as usize,
                 calling: calling as u32,
+                work: match Activity::ALL.get(activity as usize) {
+                    Some(&activity) => Work::Engine(activity),
+                    // SAFETY: the handler read the word from the cell.
+                    None => Work::BuiltIn(unsafe { Native::of_activity(activity as usize) }.name),
+                },
                 positions: [own, callers],
             };
             *samples.entry(sample).or_default() += 1;
@@ -115,6 +122,7 @@ extern "C" fn handle(_: libc::c_int, _: *mut libc::siginfo_t, context: *mut libc
         let words = [
             interrupted_address(context.cast()),
             (*probe.calling).load(SeqCst).into(),
+            (*probe.activity).get() as u64,
             position.read_volatile(),
             position
                 .wrapping_sub(1)

@@ -81,6 +81,19 @@ impl Writer<'_> {
         for (label, text) in report.facts(section) {
             self.labelled(label, wrapped(&text));
         }
+        let by_line = report.line_times(section).into_iter();
+        let by_line = by_line.flat_map(|(line, samples, parts)| {
+            wrapped(&format!(
+                "line {line} takes {}: {parts}",
+                report.share(samples)
+            ))
+        });
+        self.labelled("spent on", by_line.collect());
+        let escapes = section
+            .escapes
+            .iter()
+            .map(|it| format!("line {}, {}: {}", it.line, times(it.count), it.what));
+        self.labelled("escapes", escapes.collect());
         let interpreted = section.interpreted.iter().map(|it| {
             format!(
                 "line {}, {}: {}",

@@ -61,6 +61,20 @@ pub fn shape_name(vm: &Vm, shape: u32) -> String {
             let owner = vm.name_of_type(variant.definition.into());
             format!("{owner}.{}", vm.name(variant.name))
         }
+        (Tag::Bound, id @ 1..) => format!(
+            "bound method `{}`",
+            vm.routine(FunctionId(id - 1)).function.title
+        ),
+        (Tag::Dict, _) if vm.record_layout_of(shape).is_some() => {
+            let keys = vm
+                .record_layout_of(shape)
+                .into_iter()
+                .flat_map(|it| it.keys());
+            let keys: Vec<_> = keys
+                .filter_map(|key| Some(key.as_str()?.text().to_owned()))
+                .collect();
+            format!("dict `{{{}}}`", keys.join(", "))
+        }
         (tag, _) => tag.name().into(),
     }
 }
@@ -138,19 +152,12 @@ impl Speller<'_> {
         let stmt = &self.function.statements[self.at.index()];
         match &stmt.kind {
             Call(call) => {
-                let gathers = |shape| match Value::split_shape(shape) {
-                    (Tag::Closure, id) => self.vm.routine(FunctionId(id)).arity == usize::MAX,
-                    _ => false,
-                };
                 let has = |test: fn(&Arg) -> bool| call.args.iter().any(test);
                 let detail = match () {
                     () if has(|arg| matches!(arg, Arg::Spread(_) | Arg::SpreadKeywords(_))) => {
-                        ", which spreads its arguments"
+                        ", which spreads something other than a short list or record"
                     }
                     () if has(|arg| matches!(arg, Arg::Keyword(..))) => ", which names arguments",
-                    () if stmt.profile.shapes().any(gathers) => {
-                        ", whose function has a `*` or `**` parameter"
-                    }
                     () if stmt.profile.has(Profile::MEGAMORPHIC) => {
                         ", which has had many different targets"
                     }

@@ -61,13 +61,21 @@ impl MethodCache {
         }
     }
 
+    /// All dicts have the same methods, but compiled code tells records apart.
+    #[inline(always)]
+    fn note_layout(&self, receiver: Value) {
+        if receiver.as_dict().is_some() {
+            self.stmt.profile.note_shape(receiver.layout_shape());
+        }
+    }
+
     #[inline(never)]
     fn search(&self, vm: &Vm, receiver: Value) -> Place {
         let shape = receiver.shape();
         if let Some((_, place)) = self.places.iter().map(Cell::get).find(|it| it.0 == shape) {
             return place;
         }
-        self.stmt.profile.note_shape(shape);
+        self.stmt.profile.note_shape(receiver.layout_shape());
         let place = match (receiver.as_instance(), vm.foreign_type(receiver)) {
             (_, Some(kind)) => match kind.method_index(vm.name(self.name)) {
                 Some(index) => Place::OfType(index),
@@ -95,6 +103,7 @@ impl MethodCache {
 
     #[inline(never)]
     fn other_member(&self, vm: &mut Vm, receiver: Value) -> Result<Value> {
+        self.note_layout(receiver);
         vm.at(self.pos);
         member::find_callable(vm, receiver, self.name)
             .map(|(Callable::Method(it) | Callable::Plain(it))| it)
@@ -134,6 +143,7 @@ impl Target for Method {
             if let Some(list) = receiver.as_list().filter(|list| list.len() > 0) {
                 (self.cache.stmt.profile).note_element(0, list.storage() as u32);
             }
+            self.cache.note_layout(receiver);
             out.set(Slot(0), method);
             out.set(Slot(1), receiver);
             return Ok(2);
@@ -142,6 +152,7 @@ impl Target for Method {
             Some(found) => frame.get(found),
             None => self.cache.other_member(vm, receiver)?,
         };
+        self.cache.stmt.profile.note_stored_callee(callee.shape());
         out.set(Slot(0), callee);
         Ok(1)
     }

@@ -1,10 +1,12 @@
 //! Links expressions. The commonest ones are in [`operators`](super::operators).
 
+use std::cell::RefCell;
+
 use super::Linker;
 use super::node::{Eval, Leaf, Operand, Tree, holding, specialise};
-use super::operators::binary;
-use crate::runtime::{Frame, Result, Tag, Value, View, Vm, access, arith, member, text};
-use crate::tree::{Expr, ExprKind, Slot, Test};
+use super::operators::{FieldCache, binary};
+use crate::runtime::{Frame, Gc, List, Result, Tag, Value, View, Vm, access, arith, member, text};
+use crate::tree::{Constant, Expr, ExprKind, Profile, Slot, Test};
 
 /// Evaluates operands into rooted slots, and makes something of their values.
 #[inline(always)]
@@ -32,6 +34,14 @@ pub fn evaluate_into(vm: &mut Vm, frame: Frame, operands: &[Operand], out: Frame
 fn noting(expr: &Expr, value: Value) -> Result<Value> {
     expr.profile.note(value.tag().bit());
     Ok(value)
+}
+
+/// The second operand of a spread is the set of the lengths that it has seen.
+fn note_spread(profile: &Profile, list: Gc<List>) {
+    profile.note_operand(1, 1 << list.len().min(31));
+    for element in list.iter().take(31) {
+        profile.note_element(element.tag().bit(), list.storage() as u32);
+    }
 }
 
 impl Linker<'_> {
@@ -149,8 +159,12 @@ impl Linker<'_> {
             &ExprKind::Class(id) => self.arena.add(move |vm, _| Ok(vm.new_class(id))),
             &ExprKind::Unary(op, ref operand) => self.unary(operand, move |vm, operand| {
                 expr.profile.note_operand(0, operand.tag().bit());
-                if operand.tag() == Tag::Instance {
-                    expr.profile.note_shape(operand.shape());
+                match operand.view() {
+                    View::Instance(_) | View::Dict(_) => {
+                        expr.profile.note_shape(operand.layout_shape());
+                    }
+                    View::List(list) => note_spread(&expr.profile, list),
+                    _ => {}
                 }
                 vm.at(pos);
                 arith::unary(vm, op, operand)
@@ -189,7 +203,7 @@ impl Linker<'_> {
                     })
                 })
             }
-            ExprKind::Dict(parts) => self.dict(parts),
+            ExprKind::Dict(parts) => self.record(parts).unwrap_or_else(|| self.dict(parts)),
             ExprKind::Interpolate(parts) => self.interpolation(expr, parts),
             ExprKind::Variant(owner, index, payload) => {
                 let (id, payload) = (
@@ -205,13 +219,40 @@ impl Linker<'_> {
                 let part = variant.as_variant().map(|it| it.payload()[index as usize]);
                 noting(expr, part.unwrap_or(Value::NULL))
             }),
-            &ExprKind::Key(ref record, name) => self.unary(record, move |vm, record| {
-                expr.profile.note_shape(record.shape());
-                vm.at(pos);
-                noting(expr, member::get_field(vm, record, name)?)
-            }),
+            &ExprKind::Key(ref record, name) => {
+                let cache = FieldCache::new(self.vm, name);
+                self.unary(record, move |vm, record| {
+                    noting(expr, cache.read(vm, expr, record)?)
+                })
+            }
             &ExprKind::Test(test, ref operand) => self.test(expr, test, operand),
         }
+    }
+
+    /// The node of a dict literal whose keys suit a record.
+    fn record(&mut self, parts: &'static [Expr]) -> Option<Tree> {
+        let name_of = |key: &Expr| match key.kind {
+            ExprKind::Constant(Constant::Str(name)) => Some(self.vm.symbol_string(name)),
+            _ => None,
+        };
+        let keys: Vec<_> = parts
+            .iter()
+            .step_by(2)
+            .map(name_of)
+            .collect::<Option<_>>()?;
+        let layout = RefCell::new(self.vm.record_layout(&keys)?);
+        let values = parts.iter().skip(1).step_by(2);
+        let values: Box<[_]> = values.map(|value| self.operand(value)).collect();
+        Some(self.arena.add(move |vm, frame| {
+            with_values(vm, frame, &values, |vm, values| {
+                let mut layout = layout.borrow_mut();
+                // Only records keep a layout alive, and the last may have died.
+                if !vm.is_current(&layout) {
+                    *layout = vm.record_layout(&keys).expect("the keys have had one");
+                }
+                Ok(vm.new_record(&layout, |index| values[index]).into())
+            })
+        }))
     }
 
     fn dict(&mut self, parts: &'static [Expr]) -> Tree {
@@ -219,7 +260,7 @@ impl Linker<'_> {
         let entries: Box<[_]> = parts.chunks_exact(2).map(link).collect();
         self.arena.add(move |vm, frame| {
             vm.with_roots(|vm| {
-                let dict = vm.dict_with_capacity(entries.len());
+                let dict = vm.new_dict();
                 vm.root(dict);
                 for ([key, value], pos) in &entries {
                     let key = key.eval(vm, frame)?;
@@ -268,7 +309,7 @@ impl Linker<'_> {
             }),
             Test::Record => self.unary(operand, move |_, value| verdict(member::is_record(value))),
             Test::HasKey(name) => self.unary(operand, move |vm, value| {
-                expr.profile.note_shape(value.shape());
+                expr.profile.note_shape(value.layout_shape());
                 verdict(member::has_key(vm, value, name))
             }),
             Test::Variant(owner, index) => {
@@ -277,6 +318,7 @@ impl Linker<'_> {
                     verdict(value.as_variant().is_some_and(|variant| variant.id() == id))
                 })
             }
+            Test::Dict => self.unary(operand, move |_, value| verdict(value.tag() == Tag::Dict)),
             Test::Closure => self.unary(operand, move |_, value| {
                 verdict(value.tag() == Tag::Closure)
             }),

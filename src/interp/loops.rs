@@ -9,14 +9,6 @@ use crate::runtime::{Frame, Result, Routine, Value, View, Vm, Walk, arith};
 use crate::tree::{BinaryOp, Expr, LoopId, Pair, Profile, Slot, Stmt, StmtId};
 
 #[inline(always)]
-fn store_walk(frame: Frame, state: Slot, walk: Walk) {
-    let [source, cursor, limit] = state.walk_state();
-    frame.set(source, walk.source);
-    frame.set(cursor, Value::int(walk.cursor));
-    frame.set(limit, Value::int(walk.limit));
-}
-
-#[inline(always)]
 fn load_walk(frame: Frame, state: Slot) -> Walk {
     let [source, cursor, limit] = state.walk_state().map(|slot| frame.get(slot));
     Walk {
@@ -74,7 +66,7 @@ fn advance(
         };
         profile.note_operand(0, key.tag().bit());
         profile.note_operand(1, value.tag().bit());
-        store_walk(frame, state, walk);
+        walk.store(frame, state);
         frame.set(pair.key, key);
         frame.set(pair.value, value);
         return Ok(Advance::Pair);
@@ -85,7 +77,7 @@ fn advance(
         _ => {}
     }
     let found = walk.advance(vm)?;
-    store_walk(frame, state, walk);
+    walk.store(frame, state);
     Ok(found.map_or(Advance::Done, |value| {
         profile.note(value.tag().bit());
         frame.set(item, value);
@@ -118,7 +110,7 @@ impl Linker<'_> {
             vm.at(stmt.pos);
             let walk = Walk::begin(vm, iterable)?;
             stmt.profile.note(walk.source.tag().bit());
-            store_walk(frame, state, walk);
+            walk.store(frame, state);
             Ok(())
         })
     }
@@ -152,7 +144,7 @@ impl Linker<'_> {
                 && step != 0
                 && let Some(walk) = Walk::counted(start, end, step, inclusive)
             {
-                store_walk(frame, state, walk);
+                walk.store(frame, state);
                 return Ok(());
             }
             vm.at(stmt.pos);
@@ -162,7 +154,7 @@ impl Linker<'_> {
                 (_, true) => arith::binary(vm, BinaryOp::RangeInclusive, start, end)?,
                 (_, false) => arith::binary(vm, BinaryOp::Range, start, end)?,
             };
-            store_walk(frame, state, Walk::begin(vm, range)?);
+            Walk::begin(vm, range)?.store(frame, state);
             Ok(())
         })
     }

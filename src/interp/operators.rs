@@ -121,8 +121,10 @@ pub fn binary(vm: &mut Vm, expr: &Expr, left: Value, right: Value) -> Result<Val
     };
     expr.profile.note_operand(0, left.tag().bit());
     expr.profile.note_operand(1, right.tag().bit());
-    if left.tag() == Tag::Instance {
-        expr.profile.note_shape(left.shape());
+    match (op == BinaryOp::In, left.tag(), right.tag()) {
+        (true, _, Tag::Instance | Tag::Dict) => expr.profile.note_shape(right.layout_shape()),
+        (false, Tag::Instance, _) => expr.profile.note_shape(left.shape()),
+        _ => {}
     }
     vm.at(expr.pos);
     let result = arith::binary(vm, op, left, right)?;
@@ -189,7 +191,7 @@ pub fn note_indexing(profile: &Profile, target: Value, index: Value) {
             profile.note_element(if is_negative { Profile::UNUSUAL } else { 0 }, storage);
         }
         View::Str(string) if is_negative || !string.is_ascii() => profile.note(Profile::UNUSUAL),
-        View::Instance(_) => profile.note_shape(target.shape()),
+        View::Instance(_) | View::Dict(_) => profile.note_shape(target.layout_shape()),
         _ => {}
     }
 }
@@ -223,17 +225,25 @@ impl FieldCache {
         (target.shape() == shape).then_some((instance, index))
     }
 
-    /// The position of the key in a dict laid out like the one last seen here.
+    /// The position of the key in a dict laid out like the one last seen here, and its value.
     #[inline(always)]
     pub fn entry(&self, target: Value) -> Option<(usize, Value)> {
-        let (_, position) = self.last.get();
+        let (shape, position) = self.last.get();
         let (key, value) = target.as_dict()?.entry(position)?;
-        key.is_identical(self.key).then_some((position, value))
+        (target.layout_shape() == shape && key.is_identical(self.key)).then_some((position, value))
+    }
+
+    #[inline(always)]
+    pub fn read(&self, vm: &mut Vm, expr: &Expr, target: Value) -> Result<Value> {
+        match self.field(target) {
+            Some((instance, index)) => Ok(instance.field(index).get()),
+            None => get_field(vm, expr, self, target),
+        }
     }
 
     /// Learns where `target` keeps the field. A site that stores never caches an annotated one.
     pub fn learn(&self, vm: &mut Vm, profile: &Profile, target: Value, stores: bool) {
-        profile.note_shape(target.shape());
+        profile.note_shape(target.layout_shape());
         match target.view() {
             View::Instance(instance) => {
                 let layout = instance.class.layout();
@@ -246,7 +256,10 @@ impl FieldCache {
             }
             View::Dict(dict) => match dict.find(vm, self.key) {
                 Ok(Some(position)) => {
-                    self.last.set((Tag::Dict as u32, position));
+                    self.last.set((target.layout_shape(), position));
+                    if dict.record_layout().is_some() {
+                        return;
+                    }
                     let is_literal_key = self.entry(target).is_some();
                     profile.note(if is_literal_key { 0 } else { Profile::UNUSUAL });
                     profile.note_operand(1, 1 << position.min(31));
@@ -265,10 +278,7 @@ impl<A: Eval> Eval for Field<A> {
     #[inline(always)]
     fn eval(&self, vm: &mut Vm, frame: Frame) -> Result<Value> {
         let target = self.0.eval(vm, frame)?;
-        let value = match self.1.field(target) {
-            Some((instance, index)) => instance.field(index).get(),
-            None => get_field(vm, self.2, &self.1, target)?,
-        };
+        let value = self.1.read(vm, self.2, target)?;
         self.2.profile.note(value.tag().bit());
         Ok(value)
     }
@@ -276,9 +286,7 @@ impl<A: Eval> Eval for Field<A> {
 
 #[inline(never)]
 fn get_field(vm: &mut Vm, expr: &Expr, cache: &FieldCache, target: Value) -> Result<Value> {
-    if expr.profile.is_first_shape(Tag::Dict as u32)
-        && let Some((_, value)) = cache.entry(target)
-    {
+    if let Some((_, value)) = cache.entry(target) {
         return Ok(value);
     }
     cache.learn(vm, &expr.profile, target, false);

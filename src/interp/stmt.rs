@@ -319,6 +319,7 @@ impl Linker<'_> {
     /// Calls the first of these methods that the resource has.
     fn hook(&mut self, stmt: &'static Stmt, resource: Slot, methods: &'static [Operator]) -> Step {
         self.effect(move |vm, frame| {
+            stmt.profile.note_shape(frame.get(resource).shape());
             vm.at(stmt.pos);
             let call = |&method| vm.call_operator(method, frame.get(resource), &[]);
             methods.iter().find_map(call).transpose().map(drop)
@@ -412,9 +413,7 @@ impl Linker<'_> {
             target: Value,
             value: Value,
         ) -> Result<()> {
-            if stmt.profile.is_first_shape(Tag::Dict as u32)
-                && let Some((dict, (position, _))) = target.as_dict().zip(cache.entry(target))
-            {
+            if let Some((dict, (position, _))) = target.as_dict().zip(cache.entry(target)) {
                 dict.set_at(&mut vm.heap, position, value);
                 return Ok(());
             }

@@ -2,7 +2,10 @@
 
 use super::argument::{self, optional};
 use super::global::{contains, is_empty, len, to_list};
-use crate::runtime::{Dict, Gc, Result, Storage, Store, Value, Vm, Walk, raise};
+use super::list::ITEMS_PER_POLL;
+use crate::runtime::{
+    Dict, Gc, List, RecordLayout, Result, Storage, Store, Value, Vm, Walk, raise,
+};
 
 natives! {
     pub static METHODS;
@@ -28,9 +31,9 @@ natives! {
     /// The same as `contains`.
     Asks "has(self, key)" => contains,
     /// A new list of the keys.
-    Reads "keys(self)" => |store, args| column(store, args, |(key, _)| key),
+    Reads "keys(self)" => keys,
     /// A new list of the values.
-    Reads "values(self)" => |store, args| column(store, args, |(_, value)| value),
+    Reads "values(self)" => values,
     /// A new list of `[key, value]` pairs.
     Asks "items(self)" => to_list,
     /// The same as `items`.
@@ -41,7 +44,7 @@ natives! {
     Changes "merge(self, other)" => update,
     /// Removes every key.
     Changes "clear(self)" => |store, args| {
-        receiver(store, args)?.clear();
+        receiver(store, args)?.clear(store);
         Ok(args[0])
     },
 }
@@ -56,20 +59,28 @@ fn or_default(found: Option<Value>, args: &[Value]) -> Value {
     found.or(optional(args, 2)).unwrap_or(Value::NULL)
 }
 
+pub fn keys(store: &mut Store, args: &[Value]) -> Result<Value> {
+    column(store, args, |(key, _)| key)
+}
+
+pub fn values(store: &mut Store, args: &[Value]) -> Result<Value> {
+    column(store, args, |(_, value)| value)
+}
+
+#[inline(always)]
 fn column(
     store: &mut Store,
     args: &[Value],
     pick: impl Fn((Value, Value)) -> Value,
 ) -> Result<Value> {
     let dict = receiver(store, args)?;
-    let mut items = dict.iter().map(pick).peekable();
-    let storage = items
-        .peek()
-        .map_or(Storage::Empty, |first| Storage::of(first.tag()));
+    let first = dict.iter().map(&pick).next();
+    let storage = first.map_or(Storage::Empty, |first| Storage::of(first.tag()));
     let list = store.list_with_capacity(storage, dict.len())?;
-    for item in items {
+    for start in (dict.first_position()..dict.entry_count()).step_by(ITEMS_PER_POLL) {
         store.check_interrupt()?;
-        list.push(store, item)?;
+        let entries = (start..start + ITEMS_PER_POLL).map_while(|position| dict.entry(position));
+        list.push_all(store, entries.filter(|it| !it.0.is_undefined()).map(&pick))?;
     }
     Ok(list.into())
 }
@@ -86,6 +97,20 @@ fn update(store: &mut Store, args: &[Value]) -> Result<Value> {
 pub fn from_pairs(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     if let Some(dict) = args[0].as_dict() {
         return dict.copy(vm).map(Value::from);
+    }
+    if let Some(pairs) = args[0]
+        .as_list()
+        .filter(|it| it.len() <= RecordLayout::MAX_KEYS)
+    {
+        let (mut parts, mut count) = ([Value::NULL; 2 * RecordLayout::MAX_KEYS], 0);
+        let is_pair = |item: Value| item.as_list().filter(|pair| pair.len() == 2);
+        for part in pairs.iter().map_while(is_pair).flat_map(Gc::<List>::iter) {
+            parts[count] = part;
+            count += 1;
+        }
+        if count == 2 * pairs.len() {
+            return vm.dict_of(&parts[..count]).map(Value::from);
+        }
     }
     let mut walk = Walk::new(vm, args[0])?;
     let dict = vm.new_dict();

@@ -64,9 +64,11 @@ fn assert(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 }
 
 fn type_of(store: &mut Store, args: &[Value]) -> Result<Value> {
-    store.build_string(|store, name| {
+    // As a symbol it is the very string that a literal is, and so compares quickly with one.
+    store.with_text(|store, name| {
         name.push_str(store.type_name(args[0]));
-        Ok(())
+        let symbol = store.intern(name);
+        Ok(store.symbol_string(symbol))
     })
 }
 

@@ -231,12 +231,13 @@ fn unboxed_extreme<T: Copy + PartialOrd, const MAX: bool>(
     items: &[T],
     signals: &Signals,
 ) -> Option<T> {
-    let better = |best: T, &item: &T| match if MAX { best < item } else { item < best } {
-        true => item,
-        false => best,
-    };
     (items.chunks(ITEMS_PER_POLL)).try_fold(*items.first()?, |best, chunk| {
-        (!signals.asks_to_stop()).then(|| chunk.iter().fold(best, better))
+        // A branch that is seldom taken is faster than a chain of conditional moves.
+        let keep_better = |best: T, item: &T| match if MAX { best < *item } else { *item < best } {
+            true => std::hint::black_box(*item),
+            false => best,
+        };
+        (!signals.asks_to_stop()).then(|| chunk.iter().fold(best, keep_better))
     })
 }
 
@@ -278,8 +279,7 @@ fn to_fixed(store: &mut Store, args: &[Value]) -> Result<Value> {
     }
     store.build_string(|_, out| {
         if let Some(float) = args[0].as_float() {
-            // Writing to a string cannot fail.
-            _ = write!(out, "{float:.digits$}");
+            write_fixed(out, float, digits);
             return Ok(());
         }
         // An int is not converted, so that it keeps all its digits.
@@ -288,4 +288,42 @@ fn to_fixed(store: &mut Store, args: &[Value]) -> Result<Value> {
         out.extend(std::iter::repeat_n('0', digits));
         Ok(())
     })
+}
+
+/// Writes what `{:.digits}` would. Everyday sizes take exact integer arithmetic, which is faster.
+pub fn write_fixed(out: &mut String, float: f64, digits: usize) {
+    const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+    if digits > 9 || !(1e-9..1e9).contains(&float.abs()) {
+        // Writing to a string cannot fail.
+        _ = write!(out, "{float:.digits$}");
+        return;
+    }
+    let bits = float.abs().to_bits();
+    let mantissa = bits & ((1 << FRACTION_BITS) - 1) | 1 << FRACTION_BITS;
+    let shift = f64::MAX_EXP as u32 - 1 + FRACTION_BITS - (bits >> FRACTION_BITS) as u32;
+    let scaled = u128::from(mantissa) * u128::from(10u32.pow(digits as u32));
+    // A half goes to the even neighbour.
+    let rounded = (scaled + (1 << (shift - 1)) - 1 + (scaled >> shift & 1)) >> shift;
+    let mut buffer = itoa::Buffer::new();
+    let all = buffer.format(rounded as u64);
+    let (whole, fraction) = all.split_at(all.len().saturating_sub(digits));
+    out.push_str(if float < 0.0 { "-" } else { "" });
+    out.push_str(if whole.is_empty() { "0" } else { whole });
+    out.push_str(if digits > 0 { "." } else { "" });
+    out.extend(std::iter::repeat_n('0', digits - fraction.len()));
+    out.push_str(fraction);
+}
+
+#[cfg(test)]
+mod tests {
+    proptest::proptest! {
+        #[test]
+        fn fixed_digits_are_those_of_the_standard_library(numerator: i32, halvings in 0..64, digits in 0..11usize) {
+            for scale in [0.001, 1.0, 7.3] {
+                let (float, mut out) = (f64::from(numerator) * scale / 2f64.powi(halvings), String::new());
+                super::write_fixed(&mut out, float, digits);
+                assert_eq!(out, format!("{float:.digits$}"));
+            }
+        }
+    }
 }

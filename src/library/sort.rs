@@ -1,13 +1,19 @@
 //! Stable sorting that asks only `<`, survives any answers, and can be stopped.
 //!
-//! Where every key has an int that sorts as it does (its rank), the ranks are sorted instead.
+//! Where every key has an int that sorts as it does (its rank), the ranks are sorted instead. A rank
+//! may cover only the start of a string or list. Keys that tie are then ranked by their next part.
 
 use super::list::ITEMS_PER_POLL;
-use crate::runtime::{Gc, Items, List, Result, Storage, Value, View, Vm, compare, raise};
+use crate::runtime::{Gc, Items, List, Result, Storage, Tag, Value, View, Vm, compare, raise};
 use crate::tree::BinaryOp;
 
 /// Up to this many items are sorted by insertion.
 const SHORT_RUN: usize = 6;
+
+/// After this many parts, keys that still tie are compared whole.
+const MAX_PARTS: usize = 12;
+/// How many bytes of a string one rank covers. The last byte of the rank says how many there were.
+const RANKED_BYTES: usize = 7;
 
 /// A key's rank, and its place before sorting.
 type Entry = (i64, usize);
@@ -60,7 +66,32 @@ pub fn sort(vm: &mut Vm, list: Gc<List>, key: Option<Value>) -> Result<Value> {
         }
         None => values,
     };
-    let entries = sorted_entries(vm, keys)?;
+    fill_sorted(vm, list, values, keys)
+}
+
+/// Puts `values` in `list` in the order of `keys`. All are rooted, and the first two may be the same.
+pub fn fill_sorted(
+    vm: &mut Vm,
+    list: Gc<List>,
+    mut values: Gc<List>,
+    keys: Gc<List>,
+) -> Result<Value> {
+    let mut entries = scratch(vm, keys.len())?;
+    for start in (0..keys.len()).step_by(ITEMS_PER_POLL) {
+        vm.check_interrupt()?;
+        entries.extend((start..keys.len().min(start + ITEMS_PER_POLL)).map(|index| (0, index)));
+    }
+    let column = keys.get(0).and_then(Value::as_list).map(|_| 0);
+    sort_entries(
+        vm,
+        keys,
+        &mut entries,
+        Part { column, offset: 0 },
+        MAX_PARTS,
+    )?;
+    if list == values {
+        values = vm.list_slice(values, 0..values.len())?;
+    }
     if list.len() != values.len() {
         raise!(
             vm,
@@ -105,35 +136,111 @@ fn sort_ints(vm: &mut Vm, list: Gc<List>) -> Result<()> {
     Ok(())
 }
 
-fn sorted_entries(vm: &mut Vm, keys: Gc<List>) -> Result<Vec<Entry>> {
-    let mut entries = scratch(vm, keys.len())?;
-    let kind = keys.get(0).map(Value::tag);
-    let mut is_ranked = true;
-    for (index, key) in keys.iter().enumerate() {
-        vm.check_interrupt()?;
-        let rank = rank(key).filter(|_| Some(key.tag()) == kind);
-        is_ranked &= rank.is_some();
-        entries.push((rank.unwrap_or(0), index));
-    }
-    let by_key = |vm: &mut Vm, a: Entry, b: Entry| {
-        let [a, b] = [a, b].map(|(_, index)| keys.get(index).unwrap_or(Value::NULL));
-        is_less(vm, a, b)
-    };
-    if !is_ranked {
-        merge_sort(vm, &mut entries, &by_key)?;
-        return Ok(entries);
-    }
-    sort_plain(vm, &mut entries)?;
-    if keys.get(0).is_some_and(|key| key.as_str().is_some()) {
-        // A string's rank covers only its first bytes.
-        for tied in entries.chunk_by_mut(|a, b| a.0 == b.0) {
-            merge_sort(vm, tied, &by_key)?;
-        }
-    }
-    Ok(entries)
+/// What decides between keys that have tied so far.
+#[derive(Clone, Copy)]
+struct Part {
+    /// The element to look at, if the keys are lists.
+    column: Option<usize>,
+    /// Where to start, if that is a string.
+    offset: usize,
 }
 
-fn rank(key: Value) -> Option<i64> {
+impl Part {
+    #[inline(always)]
+    fn of(self, keys: Gc<List>, index: usize) -> Option<Value> {
+        let key = keys.get(index)?;
+        self.column
+            .map_or(Some(key), |column| key.as_list()?.get(column))
+    }
+}
+
+/// Sorts entries that are in their first order, and whose keys are equal before `part`.
+fn sort_entries(
+    vm: &mut Vm,
+    keys: Gc<List>,
+    entries: &mut [Entry],
+    part: Part,
+    parts_left: usize,
+) -> Result<()> {
+    let kind = entries
+        .first()
+        .and_then(|first| part.of(keys, first.1))
+        .map(Value::tag);
+    let mut is_ranked = parts_left > 0;
+    for entry in entries.iter_mut() {
+        vm.check_interrupt()?;
+        let value = part
+            .of(keys, entry.1)
+            .filter(|value| Some(value.tag()) == kind);
+        let rank = value.and_then(|value| rank(value, part.offset));
+        (entry.0, is_ranked) = (rank.unwrap_or(0), is_ranked && rank.is_some());
+    }
+    if !is_ranked {
+        return merge_sort(vm, entries, &|vm, a: Entry, b: Entry| {
+            let [a, b] = [a, b].map(|(_, index)| keys.get(index).unwrap_or(Value::NULL));
+            is_less(vm, a, b)
+        });
+    }
+    sort_ranks(vm, entries)?;
+    if part.column.is_none() && kind != Some(Tag::Str) {
+        return Ok(());
+    }
+    for tied in entries
+        .chunk_by_mut(|a, b| a.0 == b.0)
+        .filter(|tied| tied.len() > 1)
+    {
+        let has_ended = |length: usize| {
+            tied.iter().all(|it| {
+                keys.get(it.1)
+                    .and_then(Value::as_list)
+                    .is_some_and(|key| key.len() == length)
+            })
+        };
+        let next = match part.column {
+            _ if kind == Some(Tag::Str) && tied[0].0 as u8 as usize > RANKED_BYTES => Part {
+                offset: part.offset + RANKED_BYTES,
+                ..part
+            },
+            Some(column) if !has_ended(column + 1) => Part {
+                column: Some(column + 1),
+                offset: 0,
+            },
+            _ => continue,
+        };
+        sort_entries(vm, keys, tied, next, parts_left - 1)?;
+    }
+    Ok(())
+}
+
+/// Sorts by rank and then by place, as single words if both fit one.
+fn sort_ranks(vm: &mut Vm, entries: &mut [Entry]) -> Result<()> {
+    if !(32..=ITEMS_PER_POLL).contains(&entries.len()) {
+        return sort_plain(vm, entries);
+    }
+    let widen = |(least, most): (i64, i64), entry: &Entry| (least.min(entry.0), most.max(entry.0));
+    let (least, most) = entries.iter().fold((i64::MAX, i64::MIN), widen);
+    let place_bits = usize::BITS - entries[entries.len() - 1].1.leading_zeros();
+    if most.abs_diff(least).leading_zeros() < place_bits {
+        return sort_plain(vm, entries);
+    }
+    let mut words = scratch(vm, entries.len())?;
+    words.extend(
+        entries
+            .iter()
+            .map(|&(rank, place)| rank.abs_diff(least) << place_bits | place as u64),
+    );
+    sort_plain(vm, &mut words)?;
+    for (entry, word) in entries.iter_mut().zip(words) {
+        *entry = (
+            least.wrapping_add_unsigned(word >> place_bits),
+            (word & !(u64::MAX << place_bits)) as usize,
+        );
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn rank(key: Value, offset: usize) -> Option<i64> {
     match key.view() {
         View::Int(int) => Some(int),
         View::Float(float) if !float.is_nan() => {
@@ -142,9 +249,13 @@ fn rank(key: Value) -> Option<i64> {
             Some(if bits < 0 { bits ^ i64::MAX } else { bits })
         }
         View::Str(string) => {
-            let mut prefix = [0; 8];
-            (prefix.iter_mut().zip(string.text().bytes())).for_each(|(to, byte)| *to = byte);
-            Some(i64::from_be_bytes(prefix) ^ i64::MIN)
+            let (rest, mut bytes) = (
+                string.text().as_bytes().get(offset..)?,
+                [0; RANKED_BYTES + 1],
+            );
+            (bytes.iter_mut().zip(rest)).for_each(|(to, &byte)| *to = byte);
+            bytes[RANKED_BYTES] = rest.len().min(RANKED_BYTES + 1) as u8;
+            Some(i64::from_be_bytes(bytes) ^ i64::MIN)
         }
         _ => None,
     }

@@ -1,8 +1,9 @@
-//! What a `for` loop walks in place of the list that `reversed`, `enumerate` or `zip` would make.
+//! What lowering calls in place of `reversed`, `enumerate`, `zip`, `items` and a sort by a key.
 //!
 //! Only the loop sees these results. A range never changes, so it can stand for the list of its ints.
 
 use super::list::reverse;
+use super::{argument, dict, sort};
 use crate::runtime::{Result, Store, Value, View, Vm};
 
 natives! {
@@ -16,6 +17,16 @@ natives! {
     Asks "items_reversed(iterable)" => items_reversed,
     /// The items of a list or range as they are now, or at least those that `other` has partners for.
     Reads "items_to_pair(sequence, other)" => items_to_pair,
+    /// A dict's keys as they are now.
+    Reads "keys_now(dict)" => dict::keys,
+    /// A dict's values as they are now.
+    Reads "values_now(dict)" => dict::values,
+    /// Fills `list` with the values in the order of their keys. No script can reach those two.
+    Calls "sort_by_keys(list, values, keys)" => |vm, args| {
+        let mut list = |index: usize| argument::list(vm, args[index], "what is sorted");
+        let (target, values, keys) = (list(0)?, list(1)?, list(2)?);
+        sort::fill_sorted(vm, target, values, keys)
+    },
 }
 
 fn items_reversed(vm: &mut Vm, args: &[Value]) -> Result<Value> {

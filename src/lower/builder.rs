@@ -204,6 +204,19 @@ impl Builder {
         );
     }
 
+    pub fn next(&mut self, state: Slot, item: Slot, done: Label, pos: Pos) {
+        let pair = None;
+        self.emit(
+            StmtKind::Next {
+                state,
+                item,
+                done,
+                pair,
+            },
+            pos,
+        );
+    }
+
     /// Evaluates into a new temporary.
     pub fn copy(&mut self, value: Expr) -> Slot {
         let slot = self.temporary();

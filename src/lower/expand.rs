@@ -4,6 +4,7 @@
 
 use super::builder::{Atom, FOLLOWING, constant, local};
 use super::expr::test;
+use super::views::Unpaired;
 use super::{Dest, Lowerer};
 use crate::check::DeclKind;
 use crate::syntax::Pos;
@@ -18,15 +19,20 @@ enum Kind {
     Any,
     All,
     Reduce,
+    /// These two map to keys, and then sort by those.
+    Sorted,
+    Sort,
 }
 
-const KINDS: [(&str, Kind); 6] = [
+const KINDS: [(&str, Kind); 8] = [
     ("map", Kind::Map),
     ("filter", Kind::Filter),
     ("take_while", Kind::TakeWhile),
     ("any", Kind::Any),
     ("all", Kind::All),
     ("reduce", Kind::Reduce),
+    ("sorted", Kind::Sorted),
+    ("sort", Kind::Sort),
 ];
 
 pub(super) struct Expansion {
@@ -40,15 +46,19 @@ pub(super) struct Expansion {
 
 impl Lowerer<'_> {
     pub(super) fn expansion(&self, call: &ast::Call) -> Option<Expansion> {
+        if self.keeps_calls {
+            return None;
+        }
         let method = self.method(call);
         let &(name, kind) = KINDS.iter().find(|(known, _)| match method {
             Some((_, name)) => call.piped.is_none() && &self.ast[name] == *known,
             None => self.is_builtin(call.callee, known),
         })?;
-        let args = self.plain_args(
-            call,
-            Some(("initial", if method.is_some() { 1 } else { 2 })),
-        )?;
+        let (keyword, after) = match kind {
+            Kind::Sorted | Kind::Sort => ("key", 0),
+            _ => ("initial", 1),
+        };
+        let args = self.plain_args(call, Some((keyword, after + usize::from(method.is_none()))))?;
         let args: Vec<_> = method
             .map(|(receiver, _)| receiver)
             .into_iter()
@@ -58,7 +68,7 @@ impl Lowerer<'_> {
             [source, callback, initial] if kind == Kind::Reduce => {
                 (source, callback, Some(initial))
             }
-            [source, callback] if kind != Kind::Reduce => (source, callback, None),
+            [source, callback] => (source, callback, None),
             _ => return None,
         };
         let is_declared = self
@@ -74,6 +84,10 @@ impl Lowerer<'_> {
             (false, true) => Some(self.library.global(name)?),
             (false, false) => return None,
         };
+        self.library
+            .helper("sort_by_keys")
+            .and(self.library.global("list"))
+            .and(self.library.global("reduce"))?;
         Some(Expansion {
             kind,
             source,
@@ -84,9 +98,22 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn expand(&mut self, expansion: &Expansion, call: &ast::Call, pos: Pos, dest: Dest) {
-        let source = self.atom(expansion.source, expansion.initial);
+        // Only the loop itself may see a view, and sorting needs the whole items twice.
+        let takes_view =
+            expansion.fallback.is_none() && !matches!(expansion.kind, Kind::Sorted | Kind::Sort);
+        let (source, unpaired) = match takes_view.then(|| self.unpaired(expansion.source)) {
+            Some(Some((items, unpaired))) => (Atom::Slot(items), Some(unpaired)),
+            Some(None) => (self.view_atom(expansion.source, expansion.initial), None),
+            None => (self.atom(expansion.source, expansion.initial), None),
+        };
+        let walked = (source, unpaired.as_ref());
         let method = self.method(call).map(|(_, name)| self.symbol(name));
-        let is_sequence = || test(Test::Sequence, source.at(pos));
+        let question = if expansion.kind == Kind::Sort {
+            Test::ListOfAtLeast(0)
+        } else {
+            Test::Sequence
+        };
+        let is_sequence = || test(question, source.at(pos));
 
         // Any other receiver has its method looked up before the arguments can raise or act.
         let is_quiet = |id| {
@@ -121,7 +148,7 @@ impl Lowerer<'_> {
         let initial = expansion.initial.map(|id| self.atom(id, None));
 
         if method.is_none() && expansion.fallback.is_none() {
-            return self.callback_loop(expansion.kind, source, callback, initial, pos, dest);
+            return self.callback_loop(expansion.kind, walked, callback, initial, pos, dest);
         }
         let (other, end) = (self.code.label(), self.code.label());
         if method.is_some() {
@@ -131,7 +158,7 @@ impl Lowerer<'_> {
             self.code
                 .require(test(Test::Closure, callback.at(pos)), other);
         }
-        self.callback_loop(expansion.kind, source, callback, initial, pos, dest);
+        self.callback_loop(expansion.kind, walked, callback, initial, pos, dest);
         self.code.jump(end);
         self.code.place(other);
         let values = [callback]
@@ -174,36 +201,30 @@ impl Lowerer<'_> {
     fn callback_loop(
         &mut self,
         kind: Kind,
-        source: Atom,
+        (source, unpaired): (Atom, Option<&Unpaired>),
         callback: Atom,
         initial: Option<Atom>,
         pos: Pos,
         dest: Dest,
     ) {
-        let state = self.code.walk_state();
-        self.code.emit(
-            StmtKind::Iterate {
-                state,
-                iterable: source.at(pos),
-            },
-            pos,
-        );
-        let total = self.code.copy(match (kind, initial) {
-            (_, Some(initial)) => initial.at(pos),
-            (Kind::Any | Kind::All, _) => constant(Constant::Bool(kind == Kind::All), pos),
-            _ => Expr::new(ExprKind::List(Vec::new()), pos),
-        });
+        let sorts = matches!(kind, Kind::Sorted | Kind::Sort);
+        let walked = match sorts {
+            true => Atom::Slot(self.call_builtin("list", &[source], pos)),
+            false => source,
+        };
+        let (state, iterable) = (self.code.walk_state(), walked.at(pos));
+        self.code.emit(StmtKind::Iterate { state, iterable }, pos);
+        let total = match (kind, initial) {
+            (_, Some(initial)) => self.code.copy(initial.at(pos)),
+            (Kind::Any | Kind::All, _) => self
+                .code
+                .copy(constant(Constant::Bool(kind == Kind::All), pos)),
+            (Kind::Reduce, _) => self.first_item((state, unpaired), callback, pos),
+            _ => self.code.copy(Expr::new(ExprKind::List(Vec::new()), pos)),
+        };
         let (item, done) = (self.code.temporary(), self.code.label());
         let head = self.code.begin_loop(pos, true);
-        self.code.emit(
-            StmtKind::Next {
-                state,
-                item,
-                done,
-                pair: None,
-            },
-            pos,
-        );
+        self.next_whole((state, unpaired), item, done, pos);
 
         let (args, answer): (&[Slot], _) = match kind {
             Kind::Reduce => (&[total, item], total),
@@ -222,7 +243,9 @@ impl Lowerer<'_> {
         let condition = local(answer, pos);
         match kind {
             Kind::Reduce => {}
-            Kind::Map => self.code.emit(StmtKind::Append(total, condition), pos),
+            Kind::Map | Kind::Sorted | Kind::Sort => {
+                self.code.emit(StmtKind::Append(total, condition), pos)
+            }
             Kind::Filter | Kind::TakeWhile => {
                 self.code
                     .require(condition, if kind == Kind::Filter { head } else { done });
@@ -250,6 +273,42 @@ impl Lowerer<'_> {
         }
         self.code.end_loop(head);
         self.code.place(done);
-        self.deliver(local(total, pos), dest);
+        let result = match sorts {
+            true => {
+                let target = if kind == Kind::Sort { source } else { walked };
+                self.call_builtin("sort_by_keys", &[target, walked, Atom::Slot(total)], pos)
+            }
+            false => total,
+        };
+        self.deliver(local(result, pos), dest);
+    }
+
+    /// Where `reduce` starts when it is not told.
+    fn first_item(&mut self, walk: (Slot, Option<&Unpaired>), callback: Atom, pos: Pos) -> Slot {
+        let (item, empty, begun) = (self.code.temporary(), self.code.label(), self.code.label());
+        self.next_whole(walk, item, empty, pos);
+        self.code.jump(begun);
+        self.code.place(empty);
+        // The built-in raises the error for having no items.
+        let nothing = Atom::Slot(self.code.copy(Expr::new(ExprKind::List(Vec::new()), pos)));
+        let result = self.call_builtin("reduce", &[nothing, callback], pos);
+        self.code.set(item, local(result, pos));
+        self.code.place(begun);
+        item
+    }
+
+    /// Calls a global function of the library, or one of its helpers.
+    fn call_builtin(&mut self, name: &str, args: &[Atom], pos: Pos) -> Slot {
+        let (item, result) = (
+            self.library.global(name).or(self.library.helper(name)),
+            self.code.temporary(),
+        );
+        self.call_library(
+            item.expect("an expansion is chosen only if the library has it"),
+            args,
+            pos,
+            result,
+        );
+        result
     }
 }

@@ -1,8 +1,8 @@
 //! Lowering `loop`, `while` and `for`.
 
 use super::builder::{FOLLOWING, Label, int, local};
-use super::expr::{binary, index, test};
-use super::views::{FirstHalf, Unpaired};
+use super::expr::{index, test};
+use super::views::Unpaired;
 use super::{Dest, Lowerer};
 use crate::syntax::Pos;
 use crate::syntax::ast::{self, ExprId, LoopKind, PatternId, PatternKind};
@@ -19,7 +19,7 @@ struct Walk {
 impl Lowerer<'_> {
     pub(super) fn any_loop(&mut self, written: &ast::Loop, pos: Pos, dest: Dest) {
         let walk = match written.kind {
-            LoopKind::For(pattern, iterable) => Some((pattern, self.begin_walk(pattern, iterable))),
+            LoopKind::For(pattern, iterable) => Some((pattern, self.begin_walk(iterable))),
             _ => None,
         };
         let done = self.code.label();
@@ -45,7 +45,7 @@ impl Lowerer<'_> {
         }
     }
 
-    fn begin_walk(&mut self, pattern: PatternId, iterable: ExprId) -> Walk {
+    fn begin_walk(&mut self, iterable: ExprId) -> Walk {
         use BinaryOp::{Range, RangeInclusive};
         let (state, expr) = (self.code.walk_state(), &self.ast[iterable]);
         let pos = expr.pos;
@@ -94,86 +94,38 @@ impl Lowerer<'_> {
                         unpaired: None,
                     };
                 }
-                if let Some([first, _]) = self.halves(pattern)
-                    && let Some((items, unpaired)) = self.unpaired(call, first, pos)
-                {
-                    let pos = expr.span.start;
-                    let iterable = local(items, pos);
-                    self.code.emit(StmtKind::Iterate { state, iterable }, pos);
-                    let unpaired = Some(unpaired);
-                    return Walk {
-                        state,
-                        pos,
-                        unpaired,
-                    };
-                }
             }
             _ => {}
         }
-        let (iterable, pos) = (self.view(iterable), expr.span.start);
+        let (pos, (iterable, unpaired)) = (
+            expr.span.start,
+            match self.unpaired(iterable) {
+                Some((items, unpaired)) => (local(items, expr.span.start), Some(unpaired)),
+                None => (self.view(iterable), None),
+            },
+        );
         self.code.emit(StmtKind::Iterate { state, iterable }, pos);
         Walk {
             state,
             pos,
-            unpaired: None,
+            unpaired,
         }
     }
 
     fn next_item(&mut self, pattern: PatternId, walk: &Walk, done: Label) {
-        let &Walk {
-            state,
-            pos,
-            unpaired,
-        } = walk;
+        let (state, pos, unpaired) = (walk.state, walk.pos, walk.unpaired.as_ref());
         let Some(halves) = self.halves(pattern) else {
             let item = self.slot_for(pattern);
-            self.code.emit(
-                StmtKind::Next {
-                    state,
-                    item,
-                    done,
-                    pair: None,
-                },
-                pos,
-            );
+            self.next_whole((state, unpaired), item, done, pos);
             return self.destructure(pattern, local(item, pos));
         };
         let [key, value] = halves.map(|half| self.slot_for(half));
         let body = self.code.label();
         let at = self.ast[pattern].span.start;
-        if let Some(Unpaired { first, only_if }) = unpaired {
-            self.code.emit(
-                StmtKind::Next {
-                    state,
-                    item: value,
-                    done,
-                    pair: None,
-                },
-                pos,
-            );
+        if let Some(unpaired) = unpaired {
             let paired = self.code.label();
-            only_if
-                .into_iter()
-                .for_each(|flag| self.code.require(local(flag, pos), paired));
-            match first {
-                FirstHalf::Counted(counter) => {
-                    let next = binary(BinaryOp::Add, local(counter, pos), int(1, pos), pos);
-                    self.code.set(counter, next);
-                    self.code.set(key, local(counter, pos));
-                }
-                FirstHalf::Walked(state) => {
-                    let (item, pair) = (key, None);
-                    self.code.emit(
-                        StmtKind::Next {
-                            state,
-                            item,
-                            done,
-                            pair,
-                        },
-                        pos,
-                    );
-                }
-            }
+            self.code.next(state, value, done, pos);
+            self.pair_up(unpaired, (Some(key), value), [paired, done], pos);
             self.code.jump(body);
             self.code.place(paired);
             self.split_pair(value, [key, value], at);

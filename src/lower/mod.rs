@@ -45,7 +45,13 @@ pub struct Lowered {
     pub stored: Vec<Stored>,
 }
 
-pub fn lower(file: &File, library: &dyn Library, watch: &Watch) -> Result<Lowered, Halt> {
+/// If it `keeps_calls`, no call of a built-in becomes a loop or a view.
+pub fn lower(
+    file: &File,
+    library: &dyn Library,
+    keeps_calls: bool,
+    watch: &Watch,
+) -> Result<Lowered, Halt> {
     let decl_count = file.decls.next_id().0 as usize;
     let mut lowerer = Lowerer {
         ast: &file.ast,
@@ -53,6 +59,7 @@ pub fn lower(file: &File, library: &dyn Library, watch: &Watch) -> Result<Lowere
         origins: &file.origins,
         decls: &file.decls,
         library,
+        keeps_calls,
         watch,
         script: Script::default(),
         stored: vec![Stored::default(); decl_count],
@@ -78,6 +85,7 @@ struct Lowerer<'a> {
     origins: &'a [Origin],
     decls: &'a Declarations,
     library: &'a dyn Library,
+    keeps_calls: bool,
     watch: &'a Watch<'a>,
     script: Script,
     /// By declaration.

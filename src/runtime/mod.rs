@@ -21,7 +21,7 @@ mod ops;
 pub(crate) mod value;
 mod vm;
 
-pub use heap::{Gc, Header, Heap, Signals};
+pub use heap::{Activity, ActivityCell, Gc, Header, Heap, Signals};
 pub use ops::*;
 pub use value::*;
 pub use vm::*;

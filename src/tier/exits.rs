@@ -4,9 +4,10 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use super::ExitReason;
+use super::blueprint::Blueprint;
 use super::unit::{Gates, Unit, encode_result, encode_resumption, status};
 use crate::interp;
-use crate::runtime::{Frame, Result, Resumption, Routine, Tag, Value, Vm};
+use crate::runtime::{Frame, Result, Resumption, Routine, Tag, Value, Vm, Walk};
 use crate::tree::{Profile, Slot, Stmt, StmtId, StmtKind};
 
 /// One frame of an exit. All but the innermost are waiting in the call that `stmt` makes.
@@ -15,9 +16,17 @@ pub struct ExitFrame {
     /// Its distance in slots from the unit's own frame.
     pub base: usize,
     pub stmt: StmtId,
-    /// The slots that the frame lacks. Each takes its payload from the snapshot, after its tag
-    /// unless that is given here.
-    pub slots: Vec<(Slot, Option<Tag>)>,
+    /// The slots that the frame lacks.
+    pub slots: Vec<(Slot, Source)>,
+}
+
+/// Where an exit gets a value.
+#[derive(Clone, Copy)]
+pub enum Source {
+    /// Its payload is next in the snapshot, after its tag unless that is given here.
+    Snapshot(Option<Tag>),
+    /// One of the exit's objects.
+    Object(u32),
 }
 
 impl ExitFrame {
@@ -52,7 +61,10 @@ pub struct Exit {
     pub reason: Option<ExitReason>,
     pub resume: Resume,
     pub lesson: Lesson,
-    /// Outermost first. The snapshot holds the unit's frame and position, then their slots.
+    /// The objects that the code has not made, each after those that it holds.
+    pub objects: Vec<(Blueprint, Vec<Source>)>,
+    /// Outermost first. The snapshot holds the unit's frame and position, the parts of the objects,
+    /// and then the slots of these.
     pub frames: Vec<ExitFrame>,
     pub count: Cell<u64>,
     /// How much of that count is in a ledger.
@@ -68,14 +80,24 @@ impl Exit {
 
     /// # Safety
     /// `values` must be this exit's snapshot, after the frame and the position.
-    unsafe fn restore(&self, root: Frame, position: *mut u64, values: &[u64]) {
-        let mut values = values.iter().copied();
-        for (depth, frame) in self.frames.iter().enumerate() {
-            for &(slot, tag) in &frame.slots {
+    unsafe fn restore(&self, vm: &mut Vm, root: Frame, position: *mut u64, values: &[u64]) {
+        let (mut values, mut objects) = (values.iter().copied(), Vec::new());
+        let mut fetch = |source: Source, objects: &[Value]| match source {
+            Source::Object(index) => objects[index as usize],
+            Source::Snapshot(tag) => {
                 let tag = tag.map(|tag| tag as u64).or_else(|| values.next());
                 let (tag, bits) = (tag.unwrap_or_default(), values.next().unwrap_or_default());
                 // SAFETY: these are the halves of a value that the code held.
-                (root.after(frame.base)).set(slot, unsafe { Value::from_parts(tag, bits) });
+                unsafe { Value::from_parts(tag, bits) }
+            }
+        };
+        for (blueprint, parts) in &self.objects {
+            let parts: Vec<_> = parts.iter().map(|&part| fetch(part, &objects)).collect();
+            objects.push(blueprint.build(vm, &parts));
+        }
+        for (depth, frame) in self.frames.iter().enumerate() {
+            for &(slot, source) in &frame.slots {
+                root.after(frame.base).set(slot, fetch(source, &objects));
             }
             // SAFETY: the unit was entered with room for the positions of its inlined calls.
             unsafe { *position.add(depth) = frame.statement().pos.0.into() };
@@ -132,22 +154,27 @@ pub unsafe extern "C" fn take_exit(
         values[1] as *mut u64,
     );
     // SAFETY: the rest of the snapshot was made together with `exit.frames`.
-    unsafe { exit.restore(root, position, &values[2..]) };
+    unsafe { exit.restore(vm, root, position, &values[2..]) };
     learn(vm, unit, exit, root);
 
     let mut how = match exit.resume {
         Resume::At(id) => Resumption::At(id),
         Resume::Raising => Resumption::Raising(exit.innermost().stmt),
     };
-    let finish = |vm: &mut Vm, depth: usize, how| {
+    let make_running = |vm: &mut Vm, depth: usize| {
         let ExitFrame { routine, base, .. } = &exit.frames[depth];
         vm.stack.top = root.after(base + routine.frame_size);
         vm.calls.position = position.wrapping_add(depth);
-        interp::resume(vm, routine, root.after(*base), how)
+        root.after(*base)
+    };
+    let finish = |vm: &mut Vm, depth: usize, how| {
+        let frame = make_running(vm, depth);
+        interp::resume(vm, &exit.frames[depth].routine, frame, how)
     };
     for depth in (1..exit.frames.len()).rev() {
-        let (result, caller) = (finish(vm, depth, how), &exit.frames[depth - 1]);
-        how = deliver(caller, root.after(caller.base), result);
+        let result = finish(vm, depth, how);
+        let frame = make_running(vm, depth - 1);
+        how = deliver(vm, &exit.frames[depth - 1], frame, result);
     }
     match (unit.region, how) {
         (Some(_), Resumption::At(id)) => encode_resumption(status::RESUME, id),
@@ -181,7 +208,7 @@ fn learn(vm: &mut Vm, unit: &Unit, exit: &Exit, root: Frame) {
 }
 
 /// Completes the statement that was waiting for an inlined call.
-fn deliver(caller: &ExitFrame, frame: Frame, result: Result<Value>) -> Resumption {
+fn deliver(vm: &mut Vm, caller: &ExitFrame, frame: Frame, result: Result<Value>) -> Resumption {
     let Ok(value) = result else {
         return Resumption::Raising(caller.stmt);
     };
@@ -194,7 +221,11 @@ fn deliver(caller: &ExitFrame, frame: Frame, result: Result<Value>) -> Resumptio
     match stmt.kind {
         StmtKind::Call(ref call) => frame.set(call.result, value),
         StmtKind::Next { item: slot, .. } | StmtKind::Set(slot, _) => frame.set(slot, value),
-        StmtKind::SetIndex { .. } => {}
+        StmtKind::SetIndex { .. } | StmtKind::Open(_) | StmtKind::Close(_) => {}
+        StmtKind::Iterate { state, .. } => match Walk::after_op_iter(vm, value) {
+            Ok(walk) => walk.store(frame, state),
+            Err(_) => return Resumption::Raising(caller.stmt),
+        },
         StmtKind::Return(_) => return Resumption::Returned(value),
         _ => unreachable!("no other statement inlines a call"),
     }

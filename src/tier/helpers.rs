@@ -7,11 +7,12 @@
 //! reach script code it returns [`FAILED`], and the interpreter runs the whole statement instead.
 //! A helper that makes a value returns its tag, and leaves its payload in [`Vm::scratch`].
 
+use super::members::MemberTable;
 use super::unit::encode_result;
 use crate::interp::{self, LoneStatement};
 use crate::runtime::{
-    Dict, Frame, Gc, Header, List, Native, Result, Resumption, Routine, Str, Value, Vm, access,
-    arith, member, text,
+    Activity, Dict, Frame, Gc, Header, Instance, List, Native, Result, Resumption, Routine, Str,
+    Value, Vm, Walk, access, arith, member, text,
 };
 use crate::tree::{BinaryOp, Slot, StmtId, Symbol, UnaryOp};
 
@@ -55,6 +56,30 @@ fn pure(vm: &mut Vm, compute: impl FnOnce(&mut Vm) -> Result<Value>) -> i64 {
 #[inline(always)]
 fn attempt(vm: &mut Vm, commit: impl FnOnce(&mut Vm) -> Result<()>) -> i64 {
     vm.without_effects(commit).is_some().into()
+}
+
+/// Whether the helper's last argument is a built-in, whose time the helper's then is.
+pub fn calls_built_in(helper: usize) -> bool {
+    [call_pure as *const (), call_changing as *const ()].contains(&(helper as *const ()))
+}
+
+/// What the time in a helper counts as. The others see to that themselves, or are the interpreter.
+pub fn activity_of(helper: *const ()) -> Activity {
+    macro_rules! among {
+        ($($name:ident)*) => { [$($name as *const ()),*].contains(&helper) };
+    }
+    match () {
+        () if among!(concat interpolate slice_string compare_strings are_equal_strings character) => {
+            Activity::Strings
+        }
+        () if among!(find_entry set_key has_key) => Activity::Keys,
+        () if among!(list_of dict_of new_dict tighten push) => Activity::Allocation,
+        () if among!(binary unary get_item get_field slice set_element set_member remove_element) => {
+            Activity::Operators
+        }
+        () if among!(raise reraise catch origin_of) => Activity::Errors,
+        () => Activity::Script,
+    }
 }
 
 pub extern "C" fn binary(
@@ -107,7 +132,7 @@ pub extern "C" fn list_of(vm: &mut Vm, elements: Frame, count: usize) -> i64 {
 
 pub extern "C" fn dict_of(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
     pure(vm, |vm| {
-        let dict = vm.dict_with_capacity(count / 2);
+        let dict = vm.new_dict();
         for pair in parts.values(count).chunks_exact(2) {
             dict.set(vm, pair[0], pair[1])?;
         }
@@ -115,13 +140,53 @@ pub extern "C" fn dict_of(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
     })
 }
 
-/// Makes a dict from a few keys that are known to differ and have been hashed.
-pub extern "C" fn record_of(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
-    let dict = vm.new_record(parts.values(count));
-    deliver(vm, Some(dict.into()))
+pub extern "C" fn new_dict(vm: &mut Vm) -> Gc<Dict> {
+    vm.new_dict()
+}
+
+/// Gives a new list the storage that the interpreter would have.
+pub extern "C" fn tighten(_: &mut Vm, list: Gc<List>) -> Gc<List> {
+    list.tighten();
+    list
+}
+
+pub extern "C" fn character(vm: &mut Vm, code: u32) -> u64 {
+    vm.char_string(char::from_u32(code).unwrap_or_default())
+        .bits()
+}
+
+/// The byte offset of a character that the string has.
+pub extern "C" fn byte_offset(vm: &mut Vm, string: Gc<Str>, index: usize) -> usize {
+    vm.byte_offset(string, index)
+}
+
+/// The code of the character that starts at this byte.
+pub extern "C" fn decode(_: &mut Vm, string: Gc<Str>, offset: usize) -> u64 {
+    string.text()[offset..].chars().next().map_or(0, u64::from)
+}
+
+pub extern "C" fn member_offset(_: &mut Vm, table: &MemberTable, instance: Gc<Instance>) -> usize {
+    table.offset(instance)
+}
+
+/// Whether the instance has the field, and so has taken the value.
+pub extern "C" fn set_member(
+    vm: &mut Vm,
+    table: &MemberTable,
+    instance: Gc<Instance>,
+    value: TagWord,
+    bits: Payload,
+) -> i64 {
+    let offset = table.offset(instance).checked_sub(size_of::<Instance>());
+    let index = offset.map(|offset| offset / size_of::<Value>());
+    let store = |&index: &usize| instance.set_field(&mut vm.heap, index, value.with(bits));
+    index.inspect(store).is_some().into()
 }
 
 pub extern "C" fn interpolate(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
+    if let Some(string) = vm.join_short(parts.values(count)) {
+        return deliver(vm, Some(string.into()));
+    }
     let mut parts = parts.values(count).iter();
     pure(vm, |vm| {
         text::Template::build(vm, |vm, out| parts.try_for_each(|&it| out.add(vm, it)))
@@ -131,6 +196,22 @@ pub extern "C" fn interpolate(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
 /// Calls a built-in that changes nothing.
 pub extern "C" fn call_pure(vm: &mut Vm, args: Frame, count: usize, native: &Native) -> i64 {
     pure(vm, |vm| vm.call_native(native, args.values(count)))
+}
+
+/// Calls a built-in that runs no script code. The engine must have been told which calls are active.
+pub extern "C" fn call_changing(vm: &mut Vm, args: Frame, count: usize, native: &Native) -> i64 {
+    let result = vm.call_native(native, args.values(count)).ok();
+    deliver(vm, result)
+}
+
+/// Takes out an element that the list has.
+pub extern "C" fn remove_element(_: &mut Vm, list: Gc<List>, index: usize) -> i64 {
+    list.remove(index).is_some().into()
+}
+
+/// The code points between two that the string has, or 0.
+pub extern "C" fn slice_string(vm: &mut Vm, string: Gc<Str>, start: usize, end: usize) -> usize {
+    (vm.without_effects(|vm| vm.slice_str(string, start..end))).map_or(0, Gc::address)
 }
 
 /// The joined string, or 0.
@@ -143,6 +224,10 @@ pub extern "C" fn compare_strings(_: &mut Vm, left: Gc<Str>, right: Gc<Str>) -> 
     left.text().cmp(right.text()) as i64
 }
 
+pub extern "C" fn are_equal_strings(_: &mut Vm, left: Gc<Str>, right: Gc<Str>) -> i64 {
+    left.equals(right).into()
+}
+
 pub extern "C" fn float_remainder(a: f64, b: f64) -> f64 {
     a % b
 }
@@ -151,10 +236,10 @@ pub extern "C" fn float_power(base: f64, exponent: f64) -> f64 {
     arith::float_power(base, exponent)
 }
 
-/// The address of a key's entry, which is valid until the dict changes.
+/// The address of a key's value, which is valid until the dict changes.
 pub extern "C" fn find_entry(vm: &mut Vm, dict: Gc<Dict>, key: TagWord, key_bits: Payload) -> i64 {
     match vm.without_effects(|vm| dict.find(vm, key.with(key_bits))) {
-        Some(Some(position)) => dict.entry_address(position) as i64,
+        Some(Some(position)) => dict.value_address(position) as i64,
         Some(None) => NO_ENTRY,
         None => BAD_KEY,
     }
@@ -197,6 +282,33 @@ pub extern "C" fn is_stopping(vm: &mut Vm) -> i64 {
     vm.is_stopping().into()
 }
 
+/// The engine must have been told which calls are active.
+pub extern "C" fn raise(vm: &mut Vm, value: TagWord, bits: Payload) -> i64 {
+    let _ = vm.raise(value.with(bits));
+    FAILED
+}
+
+pub extern "C" fn reraise(
+    vm: &mut Vm,
+    error: TagWord,
+    error_bits: Payload,
+    origin: TagWord,
+    origin_bits: Payload,
+) -> i64 {
+    let _ = vm.reraise(error.with(error_bits), origin.with(origin_bits));
+    FAILED
+}
+
+pub extern "C" fn catch(vm: &mut Vm) -> i64 {
+    let caught = vm.catch();
+    deliver(vm, Some(caught))
+}
+
+pub extern "C" fn origin_of(vm: &mut Vm, caught: TagWord, bits: Payload) -> i64 {
+    let origin = vm.origin_of(caught.with(bits));
+    deliver(vm, Some(origin))
+}
+
 // The helpers from here on may collect. The caller has rooted its values, and has told the engine
 // where its frame ends and which calls are active.
 
@@ -215,6 +327,12 @@ pub extern "C" fn loop_safepoint(vm: &mut Vm, frame: Frame, routine: &Routine, h
 pub extern "C" fn invoke(vm: &mut Vm, frame: Frame, count: usize) -> i64 {
     let result = vm.invoke(frame, count).ok();
     deliver(vm, result)
+}
+
+/// Turns what `op_iter` has returned, in the first of three slots, into a walk there.
+pub extern "C" fn begin_walk(vm: &mut Vm, state: Frame) -> i64 {
+    let walk = Walk::after_op_iter(vm, state.get(Slot(0)));
+    walk.map(|walk| walk.store(state, Slot(0))).is_ok().into()
 }
 
 /// Has the interpreter run one statement, and returns the id of its successor. A returned value

@@ -2,6 +2,8 @@
 //! decides when to compile again.
 
 #[cfg(feature = "jit")]
+pub mod blueprint;
+#[cfg(feature = "jit")]
 pub mod driver;
 #[cfg(not(feature = "jit"))]
 #[path = "no_driver.rs"]
@@ -13,6 +15,8 @@ mod helpers;
 mod ledger;
 #[cfg(feature = "jit")]
 mod liveness;
+#[cfg(feature = "jit")]
+mod members;
 #[cfg(feature = "jit")]
 mod nests;
 #[cfg(feature = "jit")]
@@ -56,6 +60,8 @@ pub struct Settings {
     pub few_registers: bool,
     /// Uses no instruction beyond the architecture's baseline.
     pub baseline_cpu: bool,
+    /// Has lowering leave `map`, `zip` and their kin as calls, where it would make them loops.
+    pub keeps_calls: bool,
     /// Unrolls no loop, which keeps the IR short.
     pub keeps_loops_rolled: bool,
 }

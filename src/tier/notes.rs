@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use super::blueprint::Blueprint;
 use super::exits::Exit;
 use super::unit::Kinds;
 use crate::runtime::{Frame, Vm};
@@ -11,6 +12,9 @@ use crate::tree::{Expr, FunctionId, Profile, Slot, Stmt, StmtId};
 
 /// What [`super::Jit::calling_cell`] holds while code is being compiled, which is no line's time.
 pub const COMPILING: u32 = u32::MAX;
+
+/// Set in the origin of an instruction that makes an object.
+pub const ALLOCATING: u32 = 1 << 31;
 
 /// Says why an exit has just fired, given the frame of its unit.
 pub type DescribeExit = fn(&mut Vm, &Notes, &Exit, Frame) -> String;
@@ -23,6 +27,39 @@ pub struct Notes {
     pub describe_exit: Option<DescribeExit>,
     pub statements: BTreeMap<Path, Assumed>,
     pub lone_statements: Vec<LoneNote>,
+    pub escapes: Vec<EscapeNote>,
+}
+
+/// Why compiled code makes an object after all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Escape {
+    Stored,
+    Returned,
+    /// To a script's function that is not inlined.
+    Passed,
+    BuiltIn,
+    Raised,
+    /// It is a list, and the index is not constant.
+    Indexed,
+    /// The interpreter runs a statement that reads it.
+    Interpreted,
+    /// It holds other objects, and is still needed after a call.
+    LiveAcrossCall,
+    /// Paths meet, and it is not alike on all of them.
+    Merged,
+    /// It is not alike in every round of a loop.
+    Loop,
+    /// It is still needed after the compiled loop.
+    Outlives,
+    TooMany,
+}
+
+pub struct EscapeNote {
+    pub statement: (FunctionId, StmtId),
+    pub blueprint: Blueprint,
+    pub why: Escape,
+    /// Compiled code counts here how often it makes the object.
+    pub count: Rc<Cell<u64>>,
 }
 
 pub struct LoneNote {

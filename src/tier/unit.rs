@@ -8,6 +8,7 @@ use hotleaf_jit::Code;
 
 use super::exits::{Exit, ExitFrame};
 use super::liveness::{Liveness, places};
+use super::members::MemberTable;
 use super::nests::NestBudget;
 use super::notes::Notes;
 use crate::interp::LoneStatement;
@@ -181,6 +182,7 @@ pub struct Manifest {
     pub constants: Vec<Value>,
     /// Whether a profile has led it to keep definitions of other files alive.
     pub borrows: bool,
+    pub member_tables: Vec<Rc<MemberTable>>,
     pub loops: Vec<(Rc<Routine>, LoopId)>,
     pub inlined: Vec<Rc<Routine>>,
     /// The slots that the code uses, inlined frames included.
@@ -225,7 +227,13 @@ impl Unit {
             .flat_map(|it| &it.frames)
             .map(frame_bytes)
             .sum();
+        let objects = exits.iter().flat_map(|it| &it.objects);
+        let objects: usize = objects
+            .map(|it| size_of_val(it) + size_of_val(&*it.1))
+            .sum();
         size_of::<Unit>()
+            + objects
+            + self.manifest.member_tables.len() * size_of::<MemberTable>()
             + size_of_val(&**exits)
             + frames
             + self.code.get().map_or(0, Code::bytes_held)

@@ -93,6 +93,7 @@ pub enum Test {
     Variant(EnumId, u32),
     /// A list or a range, whose `map` and kin are the built-in ones.
     Sequence,
+    Dict,
     /// A function written in the script.
     Closure,
 }

@@ -13,7 +13,7 @@ pub struct Profile {
     operands: [Cell<u32>; 2],
     /// The shapes of receivers or callees, each plus one.
     shapes: [Cell<u32>; 8],
-    /// How often a branch went each way, or the two halves of a division's one divisor.
+    /// How often a branch went each way, or the two halves of the one divisor or stored callee.
     counts: [Cell<u32>; 2],
     /// How many compilations of this statement have had to be replaced.
     pub failures: Cell<u8>,
@@ -21,7 +21,7 @@ pub struct Profile {
 
 impl Profile {
     const STORAGE_SHIFT: u32 = 25;
-    const MANY_DIVISORS: i64 = -1;
+    const SEVERAL: i64 = -1;
     /// A negative index or dividend, a step other than 1, a string that is not ASCII, or a missing key.
     pub const UNUSUAL: u32 = 1 << 29;
     /// More shapes than are kept.
@@ -72,15 +72,22 @@ impl Profile {
         if dividend < 0 {
             self.note(Self::UNUSUAL);
         }
+        self.note_only(divisor);
+    }
+
+    /// Records what a method call has found in a field or under a key.
+    #[inline(always)]
+    pub fn note_stored_callee(&self, shape: u32) {
+        self.note_only(i64::from(shape) + 1);
+    }
+
+    #[inline(always)]
+    fn note_only(&self, number: i64) {
         let known = self.divisor();
-        if known != divisor && known != Self::MANY_DIVISORS {
-            let divisor = if known == 0 {
-                divisor
-            } else {
-                Self::MANY_DIVISORS
-            };
-            self.counts[0].set(divisor as u32);
-            self.counts[1].set((divisor >> 32) as u32);
+        if known != number && known != Self::SEVERAL {
+            let number = if known == 0 { number } else { Self::SEVERAL };
+            self.counts[0].set(number as u32);
+            self.counts[1].set((number >> 32) as u32);
         }
     }
 
@@ -130,6 +137,11 @@ impl Profile {
                 kept.next().inspect(|place| place.set(entry));
             }
         }
+    }
+
+    /// The shape of the stored callee, if there has been just one.
+    pub fn stored_callee(&self) -> Option<u32> {
+        u32::try_from(self.divisor() - 1).ok()
     }
 
     pub fn branch_count(&self, is_taken: bool) -> u32 {

@@ -27,8 +27,9 @@ fn no_workload_makes_an_engine_grow() {
         let mut engine = workloads::engine(2 << 20);
         let part = (workload.rounds / 40).max(1000);
         let mut round = |n| (workload.round)(&mut engine, n, folder.path());
-        let levels = [0, 1, 2].map(|at| low_water(at * part..(at + 1) * part, &mut round));
-        let growth = (levels[2] - levels[1]) / part as isize;
+        let levels = [0, 1, 2, 3].map(|at| low_water(at * part..(at + 1) * part, &mut round));
+        // A table that doubles shows in one step, and a leak in both.
+        let growth = (levels[2] - levels[1]).min(levels[3] - levels[2]) / part as isize;
         assert!(growth < 64, "{}: {levels:?}", workload.name);
     }
 }

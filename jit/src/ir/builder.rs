@@ -113,6 +113,27 @@ impl Builder {
         &self.function[block].params
     }
 
+    /// The origins of the reachable instructions that use a parameter of `block`.
+    pub fn users_of_params(&self, block: Block) -> Vec<u32> {
+        let f = &self.function;
+        let is_param = |&value: &Value| f[value].op == Op::Param && f[value].block == block;
+        let uses = |args: &[Value], snapshot: Option<Snapshot>| {
+            args.iter().any(is_param)
+                || snapshot.is_some_and(|it| f[it].values.iter().any(is_param))
+        };
+        let mut origins = Vec::new();
+        for data in f.reverse_postorder().into_iter().map(|it| &f[it]) {
+            let users = data.insts.iter().map(|&it| &f[it]);
+            origins.extend(
+                users
+                    .filter(|it| uses(&it.args, it.snapshot))
+                    .map(|it| it.origin),
+            );
+            origins.extend(uses(data.end.args(), data.end.snapshot()).then_some(data.end_origin));
+        }
+        origins
+    }
+
     /// Sends the instructions that follow to the end of `block`.
     pub fn switch_to(&mut self, block: Block) {
         self.current = block;
@@ -132,6 +153,10 @@ impl Builder {
     }
 
     /// How many values have been made: a measure of the function's size.
+    pub fn origin(&self) -> u32 {
+        self.origin
+    }
+
     pub fn value_count(&self) -> usize {
         self.function.insts.len()
     }

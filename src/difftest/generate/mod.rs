@@ -25,7 +25,9 @@ macro_rules! choose {
 
 mod classes;
 mod collections;
+mod escapes;
 mod expression;
+mod forms;
 mod functions;
 mod idioms;
 mod loops;
@@ -68,12 +70,17 @@ enum Feature {
     Operators,
     Crowds,
     Records,
+    Escapes,
+    Forms,
+    /// The collector is under stress.
+    Collecting,
     Idioms,
 }
 
 /// The chance of each feature in a hundred, in their order.
 const FEATURE_CHANCES: [usize; Feature::Idioms as usize + 1] = [
-    35, 50, 55, 18, 50, 15, 25, 45, 15, 40, 22, 15, 25, 50, 35, 20, 55, 25, 35, 5, 12, 12, 9, 12,
+    35, 50, 55, 18, 50, 15, 25, 45, 15, 40, 22, 15, 25, 50, 35, 20, 55, 25, 35, 5, 12, 12, 9, 22,
+    22, 0, 12,
 ];
 
 /// More iterations than the default mode waits before it compiles a loop.
@@ -120,6 +127,7 @@ pub fn generate(mut choices: Choices) -> Case {
         failing_guards: choices.percent(20).then(|| choices.below(1000) as u64),
         few_registers: choices.percent(25),
         baseline_cpu: choices.percent(12),
+        keeps_calls: choices.percent(12),
         ..tier::Settings::default()
     };
     let stress_collector = !is_long && choices.percent(10);
@@ -139,6 +147,9 @@ pub fn generate(mut choices: Choices) -> Case {
     let mut features = FEATURE_CHANCES.map(|chance| choices.percent(chance * richness / 100));
     features[Feature::Errors as usize] |= choices.percent(30);
     features[Feature::Objects as usize] |= features[Feature::Operators as usize];
+    features[Feature::Collecting as usize] = stress_collector;
+    features[Feature::Escapes as usize] |= stress_collector && choices.percent(50);
+    features[Feature::Forms as usize] |= jit.keeps_calls && choices.percent(60);
     let class_count = match features[Feature::Crowds as usize] {
         true => choices.pick(&[5, 6, 8, 9, 10]),
         false => 1 + usize::from(features[Feature::TwoClasses as usize]),

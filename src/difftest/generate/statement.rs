@@ -77,6 +77,8 @@ impl Generator<'_> {
                 self.observe(&verdict, Ty::Bool)
             },
             20 if self.has(Records) => self.record(),
+            30 if self.has(Escapes) && self.has_clock() && !self.context.is_leaf => self.escapes(),
+            30 if self.has(Forms) && self.has_clock() && !self.context.is_leaf && self.can_afford(4) => self.form(),
             8 if self.has(Idioms) && !self.context.is_leaf => self.idiom(),
         }
     }

@@ -2,13 +2,21 @@
 
 use super::plain_len;
 use crate::library::argument;
-use crate::runtime::{ErrorKind, HasStore, Raised, Result, Value, Vm, text};
+use crate::runtime::{
+    Dict, ErrorKind, Gc, HasStore, List, Raised, RecordLayout, Result, Str, Value, Vm, text,
+};
+
+const KEYS_KEPT: usize = 64;
+/// A container with up to this many items is made when it is complete, at its exact size.
+const FEW: usize = RecordLayout::MAX_KEYS;
 
 pub fn parse(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let string = argument::string(vm, args[0], "the argument of `parse`")?;
     let mut parser = Parser {
         whole: string.text(),
         rest: string.text(),
+        parts: Vec::new(),
+        keys: [None; KEYS_KEPT],
     };
     let value = parser.value(vm)?;
     match parser.peek() {
@@ -20,6 +28,10 @@ pub fn parse(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 struct Parser<'a> {
     whole: &'a str,
     rest: &'a str,
+    /// The first few items, or keys and values, of each list and object that is open.
+    parts: Vec<Value>,
+    /// Keys that have been met, since objects tend to repeat them.
+    keys: [Option<Gc<Str>>; KEYS_KEPT],
 }
 
 impl<'a> Parser<'a> {
@@ -92,34 +104,65 @@ impl<'a> Parser<'a> {
     }
 
     fn list(&mut self, vm: &mut Vm) -> Result<Value> {
-        let list = vm.new_list();
+        let (start, mut long) = (self.parts.len(), None::<Gc<List>>);
         while !self.eat_token("]") {
-            if list.len() > 0 && !self.eat(",") {
+            if self.parts.len() > start && !self.eat(",") {
                 return Err(self.expected(vm, "`,` or `]`"));
             }
             let item = self.value(vm)?;
-            list.push(vm, item)?;
+            match long {
+                Some(list) => list.push(vm, item)?,
+                None => self.parts.push(item),
+            }
+            if long.is_none() && self.parts.len() - start > FEW {
+                long = Some(vm.list_of(&self.parts[start..])?);
+            }
         }
-        Ok(list.into())
+        let list = long.map_or_else(|| vm.list_of(&self.parts[start..]), Ok);
+        self.parts.truncate(start);
+        list.map(Value::from)
     }
 
     fn dict(&mut self, vm: &mut Vm) -> Result<Value> {
-        let dict = vm.new_dict();
+        let (start, mut large) = (self.parts.len(), None::<Gc<Dict>>);
         while !self.eat_token("}") {
-            if dict.len() > 0 && !self.eat(",") {
+            if self.parts.len() > start && !self.eat(",") {
                 return Err(self.expected(vm, "`,` or `}`"));
             }
             if !self.eat_token("\"") {
                 return Err(self.expected(vm, "a key in double quotes"));
             }
-            let key = self.string(vm)?;
+            let key = self.key(vm)?;
             if !self.eat_token(":") {
                 return Err(self.expected(vm, "`:`"));
             }
             let value = self.value(vm)?;
-            dict.set(vm, key, value)?;
+            match large {
+                Some(dict) => dict.set(vm, key, value)?,
+                None => self.parts.extend([key, value]),
+            }
+            if large.is_none() && self.parts.len() - start > 2 * FEW {
+                large = Some(vm.dict_of(&self.parts[start..])?);
+            }
         }
-        Ok(dict.into())
+        let dict = large.map_or_else(|| vm.dict_of(&self.parts[start..]), Ok);
+        self.parts.truncate(start);
+        dict.map(Value::from)
+    }
+
+    /// Reads on from after the opening quote.
+    fn key(&mut self, vm: &mut Vm) -> Result<Value> {
+        let (plain, after) = self.rest.split_at(plain_len(self.rest));
+        let (Some(after), &[first, .., last]) = (after.strip_prefix('"'), plain.as_bytes()) else {
+            return self.string(vm);
+        };
+        self.rest = after;
+        let kept = &mut self.keys
+            [(usize::from(first) * 31 + usize::from(last) * 7 + plain.len()) % KEYS_KEPT];
+        Ok(match kept.filter(|known| known.text() == plain) {
+            Some(known) => known.into(),
+            None => (*kept.insert(vm.new_str(plain)?)).into(),
+        })
     }
 
     fn digits(&mut self, vm: &mut Vm) -> Result<()> {

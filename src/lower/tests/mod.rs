@@ -49,6 +49,9 @@ const GLOBALS: &[&str] = &[
     "items_now",
     "items_reversed",
     "items_to_pair",
+    "keys_now",
+    "values_now",
+    "sort_by_keys",
 ];
 const MATH: LibraryItem = LibraryItem(100);
 const SIN: LibraryItem = LibraryItem(101);
@@ -160,7 +163,7 @@ fn compile_watched(
         Err(Rejection::Mistakes(all)) => return Ok(Err(all.into_iter().map(show).collect())),
         Err(Rejection::Halted(halt)) => return Err(halt),
     };
-    let lower = |file| Ok(super::lower(file, &SmallLibrary, watch)?.script);
+    let lower = |file| Ok(super::lower(file, &SmallLibrary, false, watch)?.script);
     let files = program.modules.iter().chain([&program.script]);
     files.map(lower).collect::<Result<_, _>>().map(Ok)
 }

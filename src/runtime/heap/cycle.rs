@@ -112,6 +112,7 @@ impl Heap {
     /// Does the collector's next share of work. Returns false if that was a full collection which
     /// left more than the limit allows.
     pub fn pause(&mut self, graph: &mut impl Graph) -> bool {
+        self.young += self.signals.take_unpaid();
         let is_urgent = self.pace.wants_full || self.is_past_grace();
         if let Some(stress @ Stress { skips: 1.., .. }) = &mut self.stress
             && !is_urgent

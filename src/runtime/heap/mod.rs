@@ -16,6 +16,7 @@
 //!
 //! This module knows objects only as headers. A [`Graph`] tells it what they refer to.
 
+mod activity;
 mod block;
 mod cycle;
 mod mark;
@@ -28,6 +29,7 @@ use std::alloc::{self, Layout};
 use std::mem::offset_of;
 use std::sync::Arc;
 
+pub use self::activity::{Activity, ActivityCell};
 use self::block::{Block, GRANULE};
 use self::cycle::{Marking, Pace, Record, Stress};
 pub use self::mark::{Graph, PARTS_PER_STEP, Tracer};
@@ -45,6 +47,7 @@ pub struct Heap {
     /// The free part of the current hole.
     cursor: *mut u8,
     hole_end: *mut u8,
+    pub activity: ActivityCell,
     space: Space,
     tracer: Tracer,
     marking: Option<Marking>,
@@ -71,6 +74,7 @@ impl Heap {
         let mut heap = Heap {
             cursor: std::ptr::null_mut(),
             hole_end: std::ptr::null_mut(),
+            activity: ActivityCell::default(),
             space: Space::new(Colour::Even),
             tracer: Tracer::new(Colour::Even),
             marking: None,
@@ -138,16 +142,19 @@ impl Heap {
 
     #[cold]
     fn take_large(&mut self, size: usize) -> Option<*mut u8> {
-        let memory = self.space.take_large(size)?;
-        self.account(size);
-        Some(memory)
+        let before = self.activity.replace(Activity::Allocation as usize);
+        let memory = self.space.take_large(size);
+        self.activity.replace(before);
+        memory.inspect(|_| self.account(size))
     }
 
     /// Moves to the next hole that has room for a small object, and takes that room.
     #[cold]
     #[inline(never)]
     pub fn refill(&mut self, size: usize) -> *mut u8 {
+        let before = self.activity.replace(Activity::Allocation as usize);
         let (memory, length) = self.space.take_hole(size);
+        self.activity.replace(before);
         self.cursor = memory.wrapping_add(size);
         self.hole_end = memory.wrapping_add(length);
         self.account(length);
@@ -245,7 +252,7 @@ impl Heap {
     /// The bytes in use, garbage included.
     pub fn used(&self) -> usize {
         let unused = self.hole_end as usize - self.cursor as usize;
-        (self.settled + self.young + self.root_bytes).saturating_sub(unused)
+        (self.settled + self.young + self.root_bytes + self.signals.unpaid()).saturating_sub(unused)
     }
 
     /// Sets how many of the bytes in use are not held against the limit.

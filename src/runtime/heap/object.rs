@@ -112,8 +112,8 @@ impl Header {
     pub(in crate::runtime) const VISITING: u8 = 2;
     /// A list whose buffer may have room before its first element.
     pub(in crate::runtime) const HAS_FRONT: u8 = 4;
-    /// A string whose code points have been looked up, unlike a new one at the same address.
-    pub(in crate::runtime) const INDEXED: u8 = 8;
+    /// A string that was made without its bytes.
+    pub(in crate::runtime) const LAZY: u8 = 8;
 
     #[inline(always)]
     pub(super) fn new(kind: u8, size: usize, detail: u32) -> Header {

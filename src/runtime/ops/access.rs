@@ -114,10 +114,7 @@ pub fn slice(vm: &mut Store, target: Value, start: Value, end: Value) -> Result<
     let end = slice_bound(vm, end, len)?.unwrap_or(len).max(start);
     match target.view() {
         View::List(list) => vm.list_slice(list, start..end).map(Value::from),
-        View::Str(string) if end - start < len => {
-            let bytes = vm.byte_offset(string, start)..vm.byte_offset(string, end);
-            vm.substring(string, bytes).map(Value::from)
-        }
+        View::Str(string) if end - start < len => vm.slice_str(string, start..end).map(Value::from),
         _ => Ok(target),
     }
 }

@@ -71,7 +71,7 @@ impl Template<'_> {
     #[inline(always)]
     pub fn add(&mut self, vm: &mut Vm, value: Value) -> Result<()> {
         match value.as_str() {
-            Some(string) if string.text().len() >= Self::MIN_SHARED_BYTES => {
+            Some(string) if string.byte_len() >= Self::MIN_SHARED_BYTES => {
                 self.add_long(vm, string)
             }
             _ => write(vm, self.rest, value),
@@ -81,7 +81,7 @@ impl Template<'_> {
     #[inline(never)]
     fn add_long(&mut self, vm: &mut Vm, string: Gc<Str>) -> Result<()> {
         if let Some((other, at)) = self.longest {
-            if other.text().len() >= string.text().len() {
+            if other.byte_len() >= string.byte_len() {
                 return push(vm, self.rest, string.text());
             }
             let after = self.rest.split_off(at);

@@ -15,7 +15,8 @@ use crate::runtime::heap::Gc;
 use crate::runtime::value::{
     Dict, ErrorKind, List, Operator, Raised, Result, Storage, Store, Tag, Value, View, raise,
 };
-use crate::runtime::vm::Vm;
+use crate::runtime::vm::{Frame, Vm};
+use crate::tree::Slot;
 
 #[derive(Clone, Copy)]
 pub struct Walk {
@@ -38,15 +39,27 @@ impl Walk {
         if let Some(walk) = Walk::over_builtin(iterable) {
             return Ok(walk);
         }
-        let result = vm
-            .call_operator(Operator::Iter, iterable, &[])
-            .transpose()?;
-        let source = result.unwrap_or(iterable);
-        match Walk::without_op_iter(vm, source) {
-            Some(walk) => Ok(walk),
-            None if result.is_some() => Walk::over_collection(vm, source),
-            None => Err(not_iterable(vm, source, false)),
+        match vm.call_operator(Operator::Iter, iterable, &[]) {
+            Some(result) => Walk::after_op_iter(vm, result?),
+            None => {
+                Walk::without_op_iter(vm, iterable).ok_or_else(|| not_iterable(vm, iterable, false))
+            }
         }
+    }
+
+    /// Begins a walk over what `op_iter` has returned.
+    #[inline]
+    pub fn after_op_iter(vm: &mut Vm, source: Value) -> Result<Walk> {
+        Walk::without_op_iter(vm, source).map_or_else(|| Walk::over_collection(vm, source), Ok)
+    }
+
+    /// Puts it in the three slots from `state`.
+    #[inline(always)]
+    pub fn store(self, frame: Frame, state: Slot) {
+        let [source, cursor, limit] = state.walk_state();
+        frame.set(source, self.source);
+        frame.set(cursor, Value::int(self.cursor));
+        frame.set(limit, Value::int(self.limit));
     }
 
     #[inline]

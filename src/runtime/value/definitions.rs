@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::dict::RecordLayouts;
 use super::sources::Sources;
 use super::symbols::Symbols;
 use super::table::Table;
@@ -35,6 +36,7 @@ pub(super) enum Kind {
     /// Goes with its enum, so it has nothing to release.
     Constructor,
     Module,
+    Record,
 }
 
 /// An entry's presence in the heap. It is also the value of an enum, a constructor or a module.
@@ -134,6 +136,7 @@ pub struct Definitions {
     free_variants: HashMap<u32, Vec<VariantId>>,
     pub(super) globals: Table<Global>,
     pub(super) modules: Table<Module>,
+    pub(super) records: RecordLayouts,
     pub(super) code_bytes: usize,
     pub(super) host_functions: usize,
 }
@@ -163,6 +166,7 @@ impl Definitions {
                 let free = self.free_variants.entry(layout.variant_count).or_default();
                 free.extend((layout.variant_count > 0).then_some(layout.first));
             }
+            Kind::Record => self.records.release(id),
             Kind::Constructor => {}
         }
         None
@@ -181,7 +185,7 @@ impl Store {
             Kind::Enum => Tag::Enum,
             Kind::Constructor => Tag::Constructor,
             Kind::Module => Tag::Module,
-            Kind::Source | Kind::Function | Kind::Class => Tag::Definition,
+            Kind::Source | Kind::Function | Kind::Class | Kind::Record => Tag::Definition,
         };
         let (birth, file) = (
             self.heap.now(),
@@ -251,13 +255,15 @@ impl Store {
         (self.heap.is_alive(definition.header(), definition.birth)).then_some(definition)
     }
 
-    /// The definition behind the shape of an instance, class, closure or enum value, if it lives.
+    /// The definition behind a shape that says more than its tag, if it lives.
     /// A profile keeps nothing alive, so its shapes may have died, or their ids gone to others.
     pub fn definition_of_shape(&self, shape: u32) -> Option<Gc<Definition>> {
         let all = &self.definitions;
         self.if_alive(match Value::split_shape(shape) {
             (Tag::Instance | Tag::Class, id) => all.classes.get(id)?.definition,
             (Tag::Closure, id) => all.routines.get(id)?.definition,
+            (Tag::Bound, id) => all.routines.get(id.checked_sub(1)?)?.definition,
+            (Tag::Dict, id) => all.records.get(id)?.definition,
             (Tag::Variant, id) => all.variants.get(id as usize)?.as_ref()?.definition,
             _ => return None,
         })

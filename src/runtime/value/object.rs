@@ -40,7 +40,7 @@ impl Part {
 impl Store {
     /// Makes an object that ends in `count` values.
     #[inline(always)]
-    fn allocate_with_values<T>(
+    pub(super) fn allocate_with_values<T>(
         &mut self,
         (kind, detail): (Tag, u32),
         count: usize,
@@ -199,6 +199,7 @@ impl Gc<Variant> {
 /// A method together with its receiver.
 #[repr(C)]
 pub struct Bound {
+    /// Its detail is one more than the id of the method's function, or 0 if it is not a script's.
     header: Header,
     pub receiver: Value,
     pub method: Value,
@@ -268,7 +269,7 @@ impl Store {
 
     /// An instance whose fields are not checked against their annotations.
     #[inline(always)]
-    pub(in crate::runtime) fn new_instance(
+    pub fn new_instance(
         &mut self,
         class: Gc<Class>,
         field_at: impl Fn(usize) -> Value,
@@ -295,7 +296,8 @@ impl Store {
             receiver,
             method,
         };
-        self.heap.allocate(Tag::Bound, 0, 0, fields).into()
+        let detail = method.as_closure().map_or(0, |it| it.header.detail() + 1);
+        self.heap.allocate(Tag::Bound, detail, 0, fields).into()
     }
 
     /// `step` must not be 0.

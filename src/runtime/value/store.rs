@@ -9,7 +9,6 @@ use foldhash::fast::RandomState;
 
 use super::definitions::Definitions;
 use super::rooted::RootPages;
-use super::string::Indexes;
 use super::{Calls, ErrorKind, Failure, ForeignType, Raised, Result, Stop, Str, Value};
 use crate::runtime::heap::{Gc, Heap, Signals};
 use crate::syntax::Pos;
@@ -53,7 +52,6 @@ pub struct Store {
     pub(super) failure_trace: Vec<Pos>,
     pub(super) hasher: RandomState,
     pub(super) ascii_strings: Vec<Gc<Str>>,
-    pub(super) string_indexes: Indexes,
     pub(super) spare_text: String,
     pub(in crate::runtime) foreign_types: Vec<ForeignType>,
     pub(in crate::runtime) has_custom_equality: bool,
@@ -77,7 +75,6 @@ impl Store {
             failure: None,
             failure_trace: Vec::new(),
             hasher: RandomState::default(),
-            string_indexes: Indexes::default(),
             spare_text: String::new(),
             foreign_types,
             has_custom_equality: false,

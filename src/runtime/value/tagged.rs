@@ -266,15 +266,29 @@ impl Value {
     }
 
     /// A number that two values share only if they have the same fields and methods, and if
-    /// they are closures, the same code.
+    /// they are closures or bound methods, the same code.
     #[inline(always)]
     pub fn shape(self) -> u32 {
         match (self.tag, self.header()) {
             (
-                Tag::Instance | Tag::Variant | Tag::Class | Tag::Foreign | Tag::Closure,
+                Tag::Instance
+                | Tag::Variant
+                | Tag::Class
+                | Tag::Foreign
+                | Tag::Closure
+                | Tag::Bound,
                 Some(header),
             ) => Self::shape_of(self.tag, header.detail()),
             _ => self.tag as u32,
+        }
+    }
+
+    /// Its [shape](Value::shape), which here also tells records with different keys apart.
+    #[inline(always)]
+    pub fn layout_shape(self) -> u32 {
+        match self.as_dict() {
+            Some(dict) => Self::shape_of(Tag::Dict, dict.header().detail()),
+            None => self.shape(),
         }
     }
 

@@ -4,9 +4,7 @@ use std::ops::Range;
 
 use super::definitions::{Definitions, GLOBAL_BYTES};
 use super::symbols::SYMBOL_BYTES;
-use super::{
-    Dict, ErrorObject, Failure, ForeignBox, HostFunction, Routine, Storage, Store, Value, View,
-};
+use super::{ErrorObject, Failure, ForeignBox, HostFunction, Routine, Storage, Store, Value, View};
 use crate::runtime::heap::{Discards, Gc, Graph, Header, Heap, PARTS_PER_STEP, Tracer};
 
 impl Tracer {
@@ -28,9 +26,15 @@ impl Heap {
     /// The write barrier: must follow each store of a value in an object that is not new.
     #[inline(always)]
     pub fn note_store(&mut self, parent: Gc<Header>, value: Value) {
-        if let Some(child) = value.header()
-            && parent.would_hide(&child)
-        {
+        if let Some(child) = value.header() {
+            self.note_link(parent, child);
+        }
+    }
+
+    /// The same for an object that is no value.
+    #[inline(always)]
+    pub(super) fn note_link(&mut self, parent: Gc<Header>, child: Gc<Header>) {
+        if parent.would_hide(&child) {
             self.note_hidden(parent, child);
         }
     }
@@ -44,7 +48,7 @@ impl Heap {
 
 #[inline(always)]
 fn view(object: Gc<Header>) -> View {
-    // SAFETY: the only objects without a heap tag are strings' buffers, whose kind reads as null.
+    // SAFETY: the only objects without a heap tag are strings' buffers and indexes, whose kind reads as null.
     unsafe { Value::of_object(object) }.view()
 }
 
@@ -102,17 +106,27 @@ impl<R: FnMut(&Definitions, &mut Tracer)> Graph for Objects<'_, R> {
         let if_owner = |bytes| if object.has(Header::OWNER) { bytes } else { 0 };
         match view(object) {
             View::Str(string) => {
-                string.visit_buffer(tracer);
-                return if_owner(SYMBOL_BYTES);
+                let owned = string.scan(tracer);
+                return if string.is_lazy() {
+                    owned
+                } else {
+                    if_owner(SYMBOL_BYTES)
+                };
             }
             View::List(list) => {
                 scan_container(object, tracer);
                 return list.owned_bytes();
             }
-            View::Dict(dict) => {
-                scan_container(object, tracer);
-                return dict.owned_bytes();
-            }
+            View::Dict(dict) => match dict.record_layout() {
+                Some(layout) => {
+                    tracer.visit(layout.definition.header());
+                    tracer.visit_all((0..dict.len()).filter_map(|at| Some(dict.entry(at)?.1)));
+                }
+                None => {
+                    scan_container(object, tracer);
+                    return dict.owned_bytes();
+                }
+            },
             View::Foreign(foreign) => {
                 scan_container(object, tracer);
                 return foreign.owned_bytes();
@@ -166,13 +180,14 @@ impl<R: FnMut(&Definitions, &mut Tracer)> Graph for Objects<'_, R> {
         unsafe {
             match view(object) {
                 View::List(list) => return list.release(discards),
-                View::Dict(_) => return (address as *mut Dict).read().release(discards),
+                View::Dict(dict) => return dict.release(discards),
                 View::Error(_) => (address as *mut ErrorObject).drop_in_place(),
                 View::Foreign(_) => (address as *mut ForeignBox).drop_in_place(),
                 View::Host(_) => {
                     self.definitions.host_functions -= 1;
                     (address as *mut HostFunction).drop_in_place();
                 }
+                View::Str(string) if string.is_lazy() => string.release(),
                 View::Str(string) => self.definitions.symbols.release(string),
                 View::Cell(_) => drop(self.definitions.globals.remove(object.detail())),
                 View::Enum(it) | View::Module(it) | View::Definition(it) => {

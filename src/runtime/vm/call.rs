@@ -1,7 +1,7 @@
 //! Calling any value, and binding arguments to parameters.
 
 use super::{Frame, Native, Run, Vm};
-use crate::runtime::heap::Gc;
+use crate::runtime::heap::{Activity, Gc};
 use crate::runtime::value::{
     Closure, ErrorKind, Operator, Raised, Result, Store, Str, Tag, Value, View,
 };
@@ -68,7 +68,7 @@ impl Vm {
             frame.fill(first);
             frame.after(first.len()).fill(args);
             if first[0].tag() == Tag::Closure {
-                return vm.invoke(frame, count);
+                return vm.busy_with(Activity::Script as usize, |vm| vm.invoke(frame, count));
             }
             vm.safepoint()?;
             vm.nested(|vm| vm.invoke_other(frame, count))
@@ -104,10 +104,18 @@ impl Vm {
         if args.len() < native.min_args || args.len() > native.max_args {
             return Err(self.wrong_native_count(native, args.len()));
         }
-        match native.run {
-            Run::Reads(run) | Run::Changes(run) => run(&mut self.store, args),
-            Run::Asks(run) | Run::Calls(run) => self.with_roots(|vm| run(vm, args)),
-        }
+        self.busy_with(std::ptr::from_ref(native) as usize, |vm| match native.run {
+            Run::Reads(run) | Run::Changes(run) => run(&mut vm.store, args),
+            Run::Asks(run) | Run::Calls(run) => vm.with_roots(|vm| run(vm, args)),
+        })
+    }
+
+    #[inline(always)]
+    fn busy_with<T>(&mut self, activity: usize, body: impl FnOnce(&mut Vm) -> T) -> T {
+        let before = self.heap.activity.replace(activity);
+        let result = body(self);
+        self.heap.activity.replace(before);
+        result
     }
 
     /// The general call. The callee and all the arguments must be rooted.
@@ -120,7 +128,7 @@ impl Vm {
         let redirect = |vm: &mut Vm, method: Value, receiver: Option<Value>| {
             let args: Vec<Value> = receiver.into_iter().chain(args.iter().copied()).collect();
             match method.tag() {
-                Tag::Closure => vm.call_rooted(method, &args, keywords),
+                Tag::Closure | Tag::Native => vm.call_rooted(method, &args, keywords),
                 _ => vm.nested(|vm| vm.call_rooted(method, &args, keywords)),
             }
         };
@@ -130,7 +138,11 @@ impl Vm {
             View::Class(class) => self.construct(class, args, keywords),
             View::Constructor(it) => self.construct_variant(it.variant_id(), args, keywords),
             View::Bound(bound) if keywords.is_empty() => {
-                self.call_method(bound.method, bound.receiver, args)
+                self.with_frame(2 + args.len(), |vm, frame| {
+                    frame.fill(&[bound.method, bound.receiver]);
+                    frame.after(2).fill(args);
+                    vm.invoke(frame, 1 + args.len())
+                })
             }
             View::Bound(bound) => redirect(self, bound.method, Some(bound.receiver)),
             View::Host(function) => {

@@ -1,7 +1,7 @@
 //! Safepoints: where a script attends to its signals, and the collector finds its roots.
 
 use super::Vm;
-use crate::runtime::heap::{Signals, Tracer};
+use crate::runtime::heap::{Activity, Signals, Tracer};
 use crate::runtime::value::{Result, Stop};
 
 impl Vm {
@@ -44,7 +44,14 @@ impl Vm {
             tracer.visit_value(self.args);
             tracer.visit_all(self.roots.iter().copied());
         };
-        (self.store).collect(visit_roots, &|routine| self.tier.forget(routine))
+        let before = self
+            .store
+            .heap
+            .activity
+            .replace(Activity::Collection as usize);
+        let fits = (self.store).collect(visit_roots, &|routine| self.tier.forget(routine));
+        self.heap.activity.replace(before);
+        fits
     }
 }
 

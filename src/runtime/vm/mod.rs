@@ -105,6 +105,8 @@ impl HasStore for Vm {
 }
 
 impl Vm {
+    pub const NESTING_OFFSET: usize = std::mem::offset_of!(Vm, nesting);
+
     /// `interpret` is the entry that every routine starts with.
     pub fn new(
         catalog: &'static Catalog,

@@ -71,13 +71,22 @@ impl Native {
         }
     }
 
+    /// The built-in that a word of an [`ActivityCell`](crate::runtime::ActivityCell) stands for.
+    ///
+    /// # Safety
+    /// The word must have been read from such a cell, and be no activity's number.
+    pub unsafe fn of_activity(word: usize) -> &'static Native {
+        // SAFETY: only `call_native` stores anything else there, and every built-in is a static.
+        unsafe { &*(word as *const Native) }
+    }
+
     /// Whether calling it again would do no harm, as long as it has reached no script code.
     pub fn is_pure(&self) -> bool {
         matches!(self.run, Run::Reads(_) | Run::Asks(_))
     }
 
     /// The position of the optional parameter that a call may name.
-    pub(super) fn keyword_position(&self, keyword: &str) -> Option<usize> {
+    pub fn keyword_position(&self, keyword: &str) -> Option<usize> {
         let parameters = &self.signature[self.name.len() + 1..];
         parameters.split(", ").position(|parameter| {
             let rest = parameter.strip_prefix(keyword).unwrap_or("");

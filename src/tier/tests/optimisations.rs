@@ -226,8 +226,28 @@ snapshots! {
         "fn f(s) { var n = 0; for i in 0..len(s) { if s[i] == \"a\" { n += 1; } } n } f(\"ab\" * 500)"
         => "500";
     allocation_is_inline:
-        "class Box { var n; } fn f() { var b = Box(0); for i in 0..1000 { b = Box(i); } b.n } f()"
+        "class Box { var n; } fn f(b) { for i in 0..1000 { b.n = Box(i); } b.n.n } f(Box(0))"
         => "999";
+    returned_objects_are_sunk:
+        "enum Half { Of(n), Odd } fn half(n) { if n & 1 == 0 { Half.Of({n: [n >> 1]}) } else { Half.Odd } }
+        fn f() { var t = 0; for i in 0..1000 { if var Half.Of({n: [k]}) = half(i) { t += k; } } t } f()"
+        => "124750";
+    an_object_is_carried_round_a_loop_as_its_parts:
+        "class Sum { var n; fn op_add(k) { Sum(self.n + k) } }
+        fn f(s) { for i in 0..1000 { s = s + i; } s.n } f(Sum(0))"
+        => "499500";
+    rest_and_spread_make_no_list:
+        "fn total(*all) { var t = 0; for x in all { t += x; } t } fn pass(*all) { total(*all) }
+        fn f() { var t = 0; for i in 0..1000 { t ^= pass(i, 1); } t } f()"
+        => "1000";
+    with_and_catch_are_branches:
+        "class Lock { var n = 0; fn close() { self.n += 1; } } fn g(i) { if i & 3 == 0 { raise(i); } }
+        fn f(lock) { for i in 0..9000 { with lock { try { g(i); } catch _ { lock.n += 1; } } } lock.n }
+        f(Lock())"
+        => "11250";
+    a_word_is_compared_without_a_call:
+        "fn f(xs) { var n = 0; for x in xs { n += int(x == \"while\"); } n } f([\"while\", \"for\"] * 500)"
+        => "500";
     an_index_below_the_length_is_not_checked:
         "fn f(xs) { var n = 0; for _ in 0..1000 { for i in 0..len(xs) { n += xs[i]; } } n } f([1, 1])"
         => "2000";

@@ -110,6 +110,12 @@ impl Translator<'_> {
                 let verdict = self.ir.xor(a, b);
                 return Ok(self.typed(Tag::Bool, verdict));
             }
+            Range | RangeInclusive
+                if left.likely & right.likely & INT != 0 && self.site.level < 2 =>
+            {
+                let parts = [self.int(left)?, self.int(right)?, self.ir.int(1)];
+                return Ok(self.new_range(parts, *op == RangeInclusive));
+            }
             In | Range | RangeInclusive => return self.generic_binary(profile, op, left, right),
             _ => {}
         }
@@ -117,14 +123,12 @@ impl Translator<'_> {
             && self.expects(profile, 0, left, Tag::Str)
             && self.expects(profile, 1, right, Tag::Str)
         {
-            let args = [
-                self.narrow(left, Tag::Str)?.bits,
-                self.narrow(right, Tag::Str)?.bits,
-            ];
-            let joined = self.call_helper(helpers::concat as *const (), &args, 0);
-            let proof = self.guard_compare(Cond::Ne, joined, 0, ExitReason::Error)?;
-            let joined = self.ir.pin(joined, proof);
-            return Ok(self.typed(Tag::Str, joined));
+            return self.concat(left, right);
+        }
+        if *op == Add
+            && let Some((first, second)) = self.sunk_elements(left).zip(self.sunk_elements(right))
+        {
+            return self.new_list(&[first, second].concat());
         }
         let expects_numbers = self.expects_numbers(profile, left, right);
         if expects_numbers && !arith::is_arithmetic(*op) {
@@ -222,6 +226,14 @@ impl Translator<'_> {
     }
 
     pub(super) fn unary(&mut self, profile: &Profile, op: &UnaryOp, val: Val) -> Emit<Val> {
+        let copy = match op {
+            UnaryOp::Spread => self.spread(profile, val)?,
+            UnaryOp::SpreadKeywords => self.spread_keywords(profile, val)?,
+            _ => None,
+        };
+        if let Some(copy) = copy {
+            return Ok(copy);
+        }
         let seen = only(val.kinds).or(only(profile.operand(0) & val.kinds));
         match (*op, seen) {
             (UnaryOp::Not, _) => {

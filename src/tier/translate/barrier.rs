@@ -12,11 +12,12 @@ use crate::tier::helpers;
 
 impl Translator<'_> {
     /// Tells the collector, if it needs to know, that `val` has been stored in `object`.
-    pub(super) fn note_store(&mut self, object: Ir, val: Val) {
+    pub(super) fn note_store(&mut self, object: Val, val: Val) {
         if val.kinds & HEAP == 0 {
             return;
         }
-        let done = self.ir.create_block();
+        let object = self.state.objects.resolve(object).bits;
+        let (val, done) = (self.state.objects.resolve(val), self.ir.create_block());
         let go_on_if = |this: &mut Self, cond: Ir, odds: Odds| {
             let next = match odds == Odds::UNLIKELY {
                 true => this.ir.create_cold_block(),

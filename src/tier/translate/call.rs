@@ -5,19 +5,22 @@ use std::rc::Rc;
 
 use hotleaf_jit::{Callee as IrCallee, Cond, Load, Type, Value as Ir, Width};
 
+use super::arguments::Args;
 use super::memory::{at, region};
 use super::value::{self, ANY, Val};
 use super::{Emit, Halt, Translator};
 use crate::runtime::{
-    ClassLayout, Closure, MemberKind, Operator, Routine, Tag, Value, View, Vm, arith, member,
+    Closure, MemberKind, Native, Operator, Routine, Run, Tag, Value, View, Vm, arith, member,
 };
 use crate::tier::exits::{Lesson, Resume};
 use crate::tier::liveness::MAX_TRACKED;
+use crate::tier::members::Access;
+use crate::tier::notes::Escape;
 use crate::tier::unit::{Gates, Kinds, status};
 use crate::tier::{ExitReason, helpers};
 use crate::tree::{
-    Arg, BinaryOp, Call, Callee, Expr, ExprKind, FunctionId, FunctionKind, ParamKind, Profile,
-    Slot, Stmt, StmtId, StmtKind, Symbol,
+    BinaryOp, Call, Callee, Expr, ExprKind, FunctionId, Profile, Slot, Stmt, StmtId, StmtKind,
+    Symbol,
 };
 
 /// The limits of inlining, in statements: of one callee, and of all those of a unit.
@@ -28,116 +31,99 @@ const TINY_CALLEE_SIZE: usize = 3;
 const MAX_INLINE_DEPTH: usize = 6;
 /// A recursive function is inlined into itself while the copies stay within this size.
 const MAX_RECURSIVE_SIZE: usize = 12;
-const MAX_ARGUMENTS: usize = 32;
-
-/// The evaluated arguments of a call.
-#[derive(Clone, Default)]
-pub struct Args {
-    pub positional: Vec<Val>,
-    pub keywords: Vec<(Symbol, Val)>,
-}
-
-impl Args {
-    pub fn of(positional: &[Val]) -> Args {
-        Args {
-            positional: positional.to_vec(),
-            keywords: Vec::new(),
-        }
-    }
-
-    pub fn after(&self, receiver: Val) -> Args {
-        let mut args = self.clone();
-        args.positional.insert(0, receiver);
-        args
-    }
-
-    /// The argument for each of these names, unless one is unknown, given twice or too many.
-    fn bind(&self, names: &[Option<Symbol>], positional_limit: usize) -> Emit<Vec<Option<Val>>> {
-        let mut bound: Vec<_> = self.positional.iter().copied().map(Some).collect();
-        if bound.len() > positional_limit {
-            return Err(Halt::Unsupported);
-        }
-        bound.resize(names.len(), None);
-        for &(keyword, val) in &self.keywords {
-            let index = names.iter().position(|&name| name == Some(keyword));
-            if bound[index.ok_or(Halt::Unsupported)?]
-                .replace(val)
-                .is_some()
-            {
-                return Err(Halt::Unsupported);
-            }
-        }
-        Ok(bound)
-    }
-}
 
 impl Translator<'_> {
-    /// The callee or the receiver, and the arguments.
-    pub(super) fn evaluate_call(&mut self, call: &Call) -> Emit<(Val, Args)> {
-        let (Callee::Value(first)
-        | Callee::Method {
-            receiver: first, ..
-        }) = &call.callee;
-        let first = self.expr(first)?;
-        let mut args = Args::default();
-        for arg in &call.args {
-            match arg {
-                _ if call.args.len() > MAX_ARGUMENTS => return Err(Halt::Unsupported),
-                Arg::Positional(value) => args.positional.push(self.expr(value)?),
-                Arg::Keyword(name, value) => args.keywords.push((*name, self.expr(value)?)),
-                Arg::Spread(_) | Arg::SpreadKeywords(_) => return Err(Halt::Unsupported),
-            }
-        }
-        Ok((first, args))
-    }
-
-    /// Makes an instance, if that runs no script code.
-    pub(super) fn construct(&mut self, class: Val, layout: &ClassLayout, args: &Args) -> Emit<Val> {
-        let names: Vec<_> = layout.fields.iter().map(|field| Some(field.name)).collect();
-        self.new_instance(class, layout, &args.bind(&names, names.len())?)
-    }
-
     pub(super) fn call(&mut self, stmt: &Stmt, call: &Call) -> Emit<()> {
-        let (first, args) = self.evaluate_call(call)?;
-        let Callee::Method { name, found, .. } = call.callee else {
-            return self.call_value(stmt, first, &args, Some(&stmt.profile));
-        };
-        if let Some(member) = self.constant_member(first, name) {
-            return self.call_value(stmt, member, &args, None);
-        }
-        let shapes = self.shapes(&stmt.profile, first)?;
-        if shapes.is_empty() {
-            return Err(Halt::Unsupported);
-        }
-        self.fork_by_shape(first, &shapes, ExitReason::Type, |this, receiver, shape| {
-            if let Some(method) = member::builtin_method(this.vm, shape, name) {
-                let method = this.constant(method);
-                return this.call_value(stmt, method, &args.after(receiver), None);
+        self.with_arguments(call, &mut |this, first, args| match call.callee {
+            Callee::Value(_) => this.call_value(stmt, first, args, Some(&stmt.profile)),
+            Callee::Method { name, found, .. } => {
+                this.call_member(stmt, first, (name, found), args)
             }
-            let layout = matches!(Value::split_shape(shape).0, Tag::Instance | Tag::Class)
-                .then(|| this.layout_of(shape));
-            let callee = match (
-                layout
-                    .as_ref()
-                    .and_then(|layout| Some((layout, layout.find(name)?))),
-                found,
-            ) {
-                (Some((_, MemberKind::Method(index, id))), _) if receiver.is(Tag::Instance) => {
-                    return this.call_method(stmt, (index, id), receiver, &args);
-                }
-                (Some((_, MemberKind::Static(index, id))), _) if receiver.is(Tag::Class) => {
-                    let closure = this.class_function(receiver, index);
-                    return this.call_function(stmt, id, closure, &args);
-                }
-                (_, Some(found)) => this.get_slot(found),
-                (Some((layout, MemberKind::Field(index))), _) if receiver.is(Tag::Instance) => {
-                    let address = this.field_address(layout, receiver.bits, index);
-                    this.load_dynamic(address, ANY, Load::new())
-                }
-                _ => return Err(Halt::Unsupported),
-            };
-            this.call_value(stmt, callee, &args, None)
         })
+    }
+
+    fn call_member(
+        &mut self,
+        stmt: &Stmt,
+        receiver: Val,
+        (name, found): (Symbol, Option<Slot>),
+        args: &Args,
+    ) -> Emit<()> {
+        if let Some(member) = self.constant_member(receiver, name) {
+            return self.call_value(stmt, member, args, None);
+        }
+        let shapes = self.shapes(&stmt.profile, receiver)?;
+        if shapes.is_empty() {
+            return self.call_by_table(stmt, &stmt.profile, receiver, name, args);
+        }
+        self.fork_by_shape(
+            receiver,
+            &shapes,
+            ExitReason::Type,
+            |this, receiver, shape| {
+                if let Some(method) = member::builtin_method(this.vm, shape, name) {
+                    let method = this.constant(method);
+                    return this.call_value(stmt, method, &args.after(receiver), None);
+                }
+                let has_layout = receiver.is(Tag::Instance) || receiver.is(Tag::Class);
+                let callee = match (
+                    has_layout
+                        .then(|| this.layout_of(shape).find(name))
+                        .flatten(),
+                    found,
+                ) {
+                    (Some(MemberKind::Method(index, id)), _) if receiver.is(Tag::Instance) => {
+                        return this.call_method(stmt, (index, id), receiver, args);
+                    }
+                    (Some(MemberKind::Static(index, id)), _) if receiver.is(Tag::Class) => {
+                        let closure = this.class_function(receiver, index);
+                        return this.call_function(stmt, id, closure, args);
+                    }
+                    (_, Some(found)) => this.get_slot(found),
+                    _ => this.callable_data(&stmt.profile, receiver, shape, name)?,
+                };
+                let callee = this.as_usual_callee(&stmt.profile, callee)?;
+                this.call_value(stmt, callee, args, None)
+            },
+        )
+    }
+
+    /// The field or key that a method call finds in place of a method.
+    fn callable_data(
+        &mut self,
+        profile: &Profile,
+        receiver: Val,
+        shape: u32,
+        name: Symbol,
+    ) -> Emit<Val> {
+        if receiver.is(Tag::Dict) {
+            let key = self.constant(self.vm.symbol_string(name));
+            return self.key(profile, ANY, receiver, key);
+        }
+        let layout = receiver
+            .is(Tag::Instance)
+            .then(|| self.layout_of(shape))
+            .ok_or(Halt::Unsupported)?;
+        match layout.find(name) {
+            Some(MemberKind::Field(index)) => self.instance_field(&layout, receiver, index, ANY),
+            _ => Err(Halt::Unsupported),
+        }
+    }
+
+    /// Calls a method of an instance of any class.
+    fn call_by_table(
+        &mut self,
+        stmt: &Stmt,
+        profile: &Profile,
+        receiver: Val,
+        name: Symbol,
+        args: &Args,
+    ) -> Emit<()> {
+        let found = self
+            .find_member(profile, receiver, name, Access::Call)?
+            .ok_or(Halt::Unsupported)?;
+        let closure = self.method_closure(found);
+        self.call_unknown(stmt, closure, &args.after(found.instance))
     }
 
     pub(super) fn lookup(
@@ -153,21 +139,59 @@ impl Translator<'_> {
             return Ok(());
         }
         let shapes = self.shapes(profile, receiver)?;
-        let has_method = |&shape: &u32| match Value::split_shape(shape).0 {
-            Tag::Instance => matches!(
-                self.layout_of(shape).find(name),
-                Some(MemberKind::Method(..))
-            ),
-            _ => member::builtin_method(self.vm, shape, name).is_some(),
+        let undefined = self.constant(Value::UNDEFINED);
+        let member = match shapes[..] {
+            [] => self
+                .find_member(profile, receiver, name, Access::Call)?
+                .map(|_| undefined)
+                .ok_or(Halt::Unsupported)?,
+            _ => self.by_shape(receiver, &shapes, &mut |this, receiver, shape| {
+                let is_method = match receiver.is(Tag::Instance) {
+                    true => matches!(
+                        this.layout_of(shape).find(name),
+                        Some(MemberKind::Method(..))
+                    ),
+                    false => member::builtin_method(this.vm, shape, name).is_some(),
+                };
+                if is_method {
+                    Ok(undefined)
+                } else {
+                    this.callable_data(profile, receiver, shape, name)
+                }
+            })?,
         };
-        if shapes.is_empty() || !shapes.iter().all(has_method) {
+        self.set_slot(found, member);
+        Ok(())
+    }
+
+    /// Completes the opening or closing of a resource, by the first of these methods that it has.
+    pub(super) fn call_hook(
+        &mut self,
+        stmt: &Stmt,
+        resource: Slot,
+        methods: &[Operator],
+    ) -> Emit<()> {
+        let resource = self.get_slot(resource);
+        let shapes = self.shapes(&stmt.profile, resource)?;
+        if shapes.is_empty() {
             return Err(Halt::Unsupported);
         }
-        let undefined = self.by_shape(receiver, &shapes, &mut |this, _, _| {
-            Ok(this.constant(Value::UNDEFINED))
-        })?;
-        self.set_slot(found, undefined);
-        Ok(())
+        self.fork_by_shape(
+            resource,
+            &shapes,
+            ExitReason::Type,
+            |this, resource, shape| {
+                let layout = resource.is(Tag::Instance).then(|| this.layout_of(shape));
+                match layout.and_then(|layout| methods.iter().find_map(|&it| layout.operator(it))) {
+                    Some(method) => this.call_method(stmt, method, resource, &Args::default()),
+                    None if resource.is(Tag::Foreign) => Err(Halt::Unsupported),
+                    None => {
+                        this.go_to(stmt.next);
+                        Ok(())
+                    }
+                }
+            },
+        )
     }
 
     /// Whether the root of this expression has only ever called instances' operator methods whose
@@ -181,7 +205,6 @@ impl Translator<'_> {
         };
         profile.operand(0) == Tag::Instance.bit()
             && profile.storages() == 0
-            && !profile.has(Profile::MEGAMORPHIC)
             && operator_of(expr).is_some_and(has_method)
     }
 
@@ -204,7 +227,8 @@ impl Translator<'_> {
     ) -> Emit<()> {
         let shapes = self.shapes(profile, receiver)?;
         if shapes.is_empty() {
-            return Err(Halt::Unsupported);
+            let name = self.vm.intern(operator.ok_or(Halt::Unsupported)?.name());
+            return self.call_by_table(stmt, profile, receiver, name, &Args::of(args));
         }
         self.fork_by_shape(
             receiver,
@@ -244,17 +268,28 @@ impl Translator<'_> {
         profile: Option<&Profile>,
     ) -> Emit<()> {
         match callee.constant.map(Value::view) {
-            Some(View::Native(native)) if args.keywords.is_empty() => {
-                return match self.call_native(&stmt.profile, native.get(), &args.positional)? {
+            Some(View::Native(native)) => {
+                let args = self.bind_native(native.get(), args)?;
+                return match self.call_native(&stmt.profile, native.get(), &args)? {
                     Some(result) => self.finish_call(stmt, result),
-                    None => self.invoke(stmt, callee, args),
+                    None if matches!(native.get().run, Run::Changes(_)) => {
+                        self.call_changing(stmt, native.get(), &args)
+                    }
+                    None => self.invoke(stmt, callee, &Args::of(&args)),
                 };
             }
-            Some(View::Constructor(it))
-                if args.keywords.is_empty()
-                    && self.vm.variant(it.variant_id()).payload.len() == args.positional.len() =>
-            {
-                let variant = self.new_variant(it.variant_id(), &args.positional)?;
+            Some(View::Constructor(it)) => {
+                let names: Vec<_> = self
+                    .vm
+                    .variant(it.variant_id())
+                    .payload
+                    .iter()
+                    .copied()
+                    .map(Some)
+                    .collect();
+                let payload: Option<Vec<_>> = args.bind(&names)?.into_iter().collect();
+                let variant =
+                    self.new_variant(it.variant_id(), &payload.ok_or(Halt::Unsupported)?)?;
                 return self.finish_call(stmt, variant);
             }
             _ => {}
@@ -269,6 +304,16 @@ impl Translator<'_> {
         self.fork_by_shape(callee, &shapes, ExitReason::Type, |this, callee, shape| {
             match Value::split_shape(shape) {
                 (Tag::Closure, id) => this.call_function(stmt, FunctionId(id), callee, args),
+                (Tag::Bound, detail) => {
+                    let [receiver, method] = this.unbind(callee, detail > 0)?;
+                    match detail.checked_sub(1) {
+                        Some(id) => {
+                            this.call_function(stmt, FunctionId(id), method, &args.after(receiver))
+                        }
+                        None if method.constant.is_none() => this.invoke(stmt, callee, args),
+                        None => this.call_value(stmt, method, &args.after(receiver), None),
+                    }
+                }
                 (Tag::Class, _) => match this.construct(callee, &this.layout_of(shape), args) {
                     Ok(instance) => this.finish_call(stmt, instance),
                     Err(Halt::Unsupported) => this.invoke(stmt, callee, args),
@@ -288,6 +333,7 @@ impl Translator<'_> {
         if !args.keywords.is_empty() {
             return Err(Halt::Unsupported);
         }
+        let callee = self.made(callee, Escape::Passed);
         let fits = self.test_kind(callee, Tag::Closure, |this, closure| {
             let routine = this.load_fixed(Width::I64, closure.bits, Closure::ROUTINE_OFFSET);
             let arity = this.load_fixed(Width::I64, routine, offset_of!(Routine, arity));
@@ -314,6 +360,19 @@ impl Translator<'_> {
         self.finish_checked_call(stmt, result)
     }
 
+    /// Calls a built-in that can neither collect nor change anything but lists and dicts.
+    fn call_changing(&mut self, stmt: &Stmt, native: &'static Native, args: &[Val]) -> Emit<()> {
+        let [frame, count] = self.spill(args);
+        self.record_positions();
+        let (args, writes) = (
+            [frame, count, self.address_of(native)],
+            region::ALL_OF_LISTS | region::ALL_OF_DICTS,
+        );
+        let tag = self.call_engine(helpers::call_changing as *const (), &args, writes);
+        let result = self.helper_result(tag, result_kinds(stmt));
+        self.finish_checked_call(stmt, result)
+    }
+
     /// Calls a known script function.
     fn call_function(
         &mut self,
@@ -328,34 +387,10 @@ impl Translator<'_> {
             self.inline(stmt, routine, closure, &parameters);
             return Ok(());
         }
+        self.unless_base_case(stmt, &routine, closure, &parameters)?;
         let needs_closure = Gates::liveness(&routine).is_live_before(StmtId(0), Slot(0));
         let address = self.address_of(Rc::as_ptr(&routine));
         self.call_code(stmt, address, needs_closure.then_some(closure), &parameters)
-    }
-
-    /// The value of each parameter, `self` included.
-    pub(super) fn bind_parameters(&mut self, routine: &Routine, args: &Args) -> Emit<Vec<Val>> {
-        let function = &routine.function;
-        let receivers = usize::from(function.kind == FunctionKind::Method);
-        if function
-            .params
-            .iter()
-            .any(|param| param.kind != ParamKind::Positional)
-        {
-            return Err(Halt::Unsupported);
-        }
-        let names = function.params.iter().map(|param| param.name);
-        let names: Vec<_> = std::iter::repeat_n(None, receivers).chain(names).collect();
-        let bound = args.bind(&names, names.len())?.into_iter().enumerate();
-        let is_optional =
-            |index: usize| index >= receivers && function.params[index - receivers].has_default;
-        let undefined = self.constant(Value::UNDEFINED);
-        bound
-            .map(|(index, val)| {
-                val.or(is_optional(index).then_some(undefined))
-                    .ok_or(Halt::Unsupported)
-            })
-            .collect()
     }
 
     fn is_worth_inlining(&self, routine: &Routine) -> bool {
@@ -386,7 +421,7 @@ impl Translator<'_> {
         let size = routine.function.statements.len();
         self.inlined_statements += size;
         self.manifest.inlined.push(routine.clone());
-        let (site, caller_slots) = (std::mem::take(&mut self.site), self.state.len());
+        let (site, caller_slots) = (std::mem::take(&mut self.site), self.state.slots.len());
         let liveness = Rc::clone(Gates::liveness(&routine));
         self.push_activation(routine, liveness, 0..size);
         for (index, &val) in [closure].iter().chain(parameters).enumerate() {
@@ -399,14 +434,14 @@ impl Translator<'_> {
             return;
         };
         for (mut edge, result) in callee.returns {
-            edge.state.truncate(caller_slots);
+            edge.state.slots.truncate(caller_slots);
             self.resume_edge(edge);
             let _ = self.finish_call(stmt, result);
         }
-        for mut edge in callee.raises {
-            edge.state.truncate(caller_slots);
+        for (mut edge, thrown) in callee.raises {
+            edge.state.slots.truncate(caller_slots);
             self.resume_edge(edge);
-            self.unwind();
+            self.unwind(thrown);
         }
     }
 
@@ -424,7 +459,9 @@ impl Translator<'_> {
             .into_iter()
             .chain(parameters.iter().copied().map(Some));
         for (index, val) in slots.enumerate() {
-            val.inspect(|&val| self.store_value(self.frame_address(start + index), val));
+            if let Some(val) = val.map(|val| self.made(val, Escape::Passed)) {
+                self.store_value(self.frame_address(start + index), val);
+            }
         }
         self.prepare_for_call(Resume::Raising);
         let position = self.activations.len() * size_of::<u64>();
@@ -481,7 +518,7 @@ impl Translator<'_> {
     }
 
     /// Completes the statement with the result of its call. `exits::deliver` is its twin.
-    fn finish_call(&mut self, stmt: &Stmt, mut result: Val) -> Emit<()> {
+    pub(super) fn finish_call(&mut self, stmt: &Stmt, mut result: Val) -> Emit<()> {
         let slot = match stmt.kind {
             StmtKind::Call(Call { result: slot, .. }) | StmtKind::Set(slot, _) => slot,
             StmtKind::Next { item, done, .. } => {
@@ -495,7 +532,8 @@ impl Translator<'_> {
                 }
                 item
             }
-            StmtKind::SetIndex { .. } => {
+            StmtKind::Iterate { state, .. } => return self.after_op_iter(stmt, state, result),
+            StmtKind::SetIndex { .. } | StmtKind::Open(_) | StmtKind::Close(_) => {
                 self.go_to(stmt.next);
                 return Ok(());
             }
@@ -516,11 +554,11 @@ fn script_targets(stmt: &Stmt) -> usize {
     let is_script = |&shape: &u32| {
         matches!(
             Value::split_shape(shape).0,
-            Tag::Closure | Tag::Class | Tag::Instance
+            Tag::Closure | Tag::Bound | Tag::Class | Tag::Instance
         )
     };
     match stmt.kind {
-        StmtKind::Call(_) | StmtKind::Next { .. } => {
+        StmtKind::Call(_) | StmtKind::Next { .. } | StmtKind::Open(_) | StmtKind::Close(_) => {
             stmt.profile.shapes().filter(is_script).count()
         }
         _ => 0,

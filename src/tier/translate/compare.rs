@@ -1,12 +1,12 @@
 //! Comparisons, `is`, `in` and annotations.
 
-use hotleaf_jit::{Cond, FloatCond, Odds, Value as Ir, Width};
+use hotleaf_jit::{Cond, FloatCond, Value as Ir};
 
 use super::value::{FLOAT, INT, NUMBER, Val, only};
 use super::{Emit, Halt, Translator};
-use crate::runtime::{Instance, Operator, Str, Tag, Value, View, arith};
+use crate::runtime::{Operator, Tag, Value, View, arith};
+use crate::tier::ExitReason;
 use crate::tier::unit::Kinds;
-use crate::tier::{ExitReason, helpers};
 use crate::tree::{BinaryOp, Profile};
 
 /// Every int up to this size is a float too.
@@ -46,6 +46,15 @@ impl Translator<'_> {
         if left.kinds & right.kinds == 0 {
             return self.ir.bool(false);
         }
+        if let Some(verdict) = self.compare_characters(Cond::Eq, left, right) {
+            return verdict;
+        }
+        if [left, right]
+            .iter()
+            .any(|&val| self.sunk(val).is_some() && !val.is(Tag::Str))
+        {
+            return self.ir.bool(left.bits == right.bits);
+        }
         let same_tag = self.ir.compare(Cond::Eq, left.tag, right.tag);
         if left.kinds & right.kinds & !(Tag::Null.bit() | Tag::Unit.bit()) == 0 {
             return same_tag;
@@ -55,7 +64,7 @@ impl Translator<'_> {
         self.ir.and(same_tag, same_bits)
     }
 
-    fn verdict(&mut self, holds: Ir, is_negated: bool) -> Val {
+    pub(super) fn verdict(&mut self, holds: Ir, is_negated: bool) -> Val {
         let holds = if is_negated {
             self.ir.not(holds)
         } else {
@@ -72,6 +81,9 @@ impl Translator<'_> {
         right: Val,
     ) -> Emit<Val> {
         let (cond, float_cond) = conditions(*op);
+        if let Some(holds) = self.compare_characters(cond, left, right) {
+            return Ok(self.verdict(holds, false));
+        }
         let is_equality = matches!(op, BinaryOp::Eq | BinaryOp::Ne);
         let may_call = !is_equality || self.vm.has_custom_equality();
         if may_call
@@ -101,7 +113,10 @@ impl Translator<'_> {
         }
         if self.expects(profile, 0, left, Tag::Str) && self.expects(profile, 1, right, Tag::Str) {
             let (left, right) = (self.narrow(left, Tag::Str)?, self.narrow(right, Tag::Str)?);
-            return self.compare_strings(cond, left.bits, right.bits);
+            return self.compare_strings(cond, left, right);
+        }
+        if let Some(verdict) = self.compare_by_parts(cond, [left, right])? {
+            return Ok(verdict);
         }
         let expects_numbers = self.expects_numbers(profile, left, right);
         let on_ints = |this: &mut Self, a, b| {
@@ -184,46 +199,6 @@ impl Translator<'_> {
         self.float(val)
     }
 
-    pub(super) fn compare_strings(&mut self, cond: Cond, left: Ir, right: Ir) -> Emit<Val> {
-        let by_text = |this: &mut Self| {
-            let order = this.call_reader(helpers::compare_strings as *const (), &[left, right]);
-            let holds = this.compare_with(cond, order, 0);
-            Ok(this.verdict(holds, false))
-        };
-        let [a, b] =
-            [left, right].map(|string| self.load_fixed(Width::U32, string, Str::BYTE_LEN_OFFSET));
-        if !matches!(cond, Cond::Eq | Cond::Ne) {
-            let [a, b] = [a, b].map(|len| self.compare_with(Cond::Eq, len, 1));
-            let are_characters = self.ir.and(a, b);
-            return self.choose(are_characters, Odds::Unknown, |this, are_characters| {
-                if !are_characters {
-                    return by_text(this);
-                }
-                let (first, proof) = (this.ir.int(0), this.ir.anchor());
-                let [a, b] = [left, right].map(|string| this.string_byte(string, first, proof));
-                let holds = this.ir.compare(cond, a, b);
-                Ok(this.verdict(holds, false))
-            });
-        }
-        // Addresses decide, unless these are two longer strings of one length.
-        let are_same = self.ir.compare(Cond::Eq, left, right);
-        let tests = [
-            self.ir.compare(Cond::Ne, a, b),
-            self.compare_with(Cond::Eq, a, 1),
-        ];
-        let is_decided = tests
-            .into_iter()
-            .fold(are_same, |any, test| self.ir.or(any, test));
-        self.choose(
-            is_decided,
-            Odds::Percent(80),
-            |this, is_decided| match is_decided {
-                true => Ok(this.verdict(are_same, cond == Cond::Ne)),
-                false => by_text(this),
-            },
-        )
-    }
-
     /// `left is right`, and the test of an annotation.
     pub(super) fn identity(
         &mut self,
@@ -247,7 +222,7 @@ impl Translator<'_> {
             }
             _ if right.is(Tag::Str) => {
                 return self.test_kind(left, Tag::Str, |this, left| {
-                    Ok(this.compare_strings(Cond::Eq, left.bits, right.bits)?.bits)
+                    Ok(this.compare_strings(Cond::Eq, left, right)?.bits)
                 });
             }
             _ => {}
@@ -269,11 +244,7 @@ impl Translator<'_> {
             View::Class(_) => {
                 let class = self.constant(kind).bits;
                 self.test_kind(val, Tag::Instance, |this, instance| {
-                    let own = this.load_fixed(
-                        Width::I64,
-                        instance.bits,
-                        std::mem::offset_of!(Instance, class),
-                    );
+                    let own = this.class_of(instance).bits;
                     Ok(this.ir.compare(Cond::Eq, own, class))
                 })?
             }

@@ -5,9 +5,10 @@ use hotleaf_jit::{Cond, Load, Odds, Width};
 use super::value::{ANY, Val, only};
 use super::{Emit, Halt, Translator};
 use crate::runtime::{Header, Operator, Tag, Value};
+use crate::tier::blueprint::Blueprint;
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
-use crate::tree::{BinaryOp, Expr, ExprKind, GlobalId, Profile, Test};
+use crate::tree::{BinaryOp, Constant, Expr, ExprKind, GlobalId, Profile, Test};
 
 /// A literal with more parts than this is left to the interpreter.
 const MAX_PARTS: usize = 64;
@@ -27,15 +28,11 @@ impl Translator<'_> {
             &ExprKind::Capture(index) => self.capture(profile, index as usize),
             ExprKind::NewCell(content) => {
                 let content = self.expr_or_undefined(content.as_deref())?;
-                Ok(self.new_cell(content))
+                Ok(self.sink(Blueprint::Cell, &[content]))
             }
             ExprKind::CellValue(cell, _) => {
                 let cell = self.expr(cell)?;
-                let address = self.cell_address(cell)?;
-                let val = self.load_value(address, profile.results(), Load::new())?;
-                let is_defined = self.is_kind(val, !Tag::Undefined.bit());
-                self.guard(is_defined, ExitReason::Error)?;
-                Ok(val)
+                self.cell_value(cell, profile.results())
             }
             ExprKind::Closure(id, captures) => {
                 let captures = self.exprs(captures)?;
@@ -47,8 +44,16 @@ impl Translator<'_> {
                 self.unary(profile, op, operand)
             }
             ExprKind::Binary(op @ BinaryOp::In, needle, container) => {
-                let needle = self.expr(needle)?;
+                let (needle, container) = (self.expr(needle)?, self.expr(container)?);
                 self.membership(profile, op, needle, container)
+            }
+            ExprKind::Binary(op @ (BinaryOp::Eq | BinaryOp::Ne), slice, text)
+                if self.slices_string(slice)
+                    && matches!(text.kind, ExprKind::Constant(Constant::Str(_))) =>
+            {
+                let ((string, ends), text) = (self.slice_operands(slice)?, self.expr(text)?);
+                let is_equal = self.slice_equals(string, ends, text)?;
+                Ok(self.verdict(is_equal.bits, *op == BinaryOp::Ne))
             }
             ExprKind::Binary(op, left, right) => {
                 let (left, right) = (self.expr(left)?, self.expr(right)?);
@@ -58,12 +63,14 @@ impl Translator<'_> {
                 let (target, index) = (self.expr(target)?, self.expr(index)?);
                 self.index(profile, target, index)
             }
-            ExprKind::Slice(target, start, end) => {
-                let target = self.expr(target)?;
-                let ends = [
-                    self.expr_or_undefined(start.as_deref())?,
-                    self.expr_or_undefined(end.as_deref())?,
-                ];
+            ExprKind::Slice(..) => {
+                let (target, ends) = self.slice_operands(expr)?;
+                if self.slices_string(expr) {
+                    return self.slice_string(target, ends);
+                }
+                if let Some(slice) = self.sunk_slice(target, ends) {
+                    return Ok(slice);
+                }
                 let args = self.spill(&[target, ends[0], ends[1]]);
                 self.call_pure(helpers::slice as *const (), &args, profile.results())
             }
@@ -84,7 +91,13 @@ impl Translator<'_> {
             }
             ExprKind::Interpolate(parts) => {
                 let parts = self.exprs(parts)?;
-                self.build(helpers::interpolate as *const (), &parts, Tag::Str)
+                match parts[..] {
+                    [left, right] if left.is(Tag::Str) && right.is(Tag::Str) => {
+                        self.concat(left, right)
+                    }
+                    [only] if only.is(Tag::Str) => Ok(only),
+                    _ => self.build(helpers::interpolate as *const (), &parts, Tag::Str),
+                }
             }
             ExprKind::Variant(owner, index, payload) => {
                 let payload = self.exprs(payload)?;
@@ -112,6 +125,27 @@ impl Translator<'_> {
             return Err(Halt::Unsupported);
         }
         exprs.iter().map(|expr| self.expr(expr)).collect()
+    }
+
+    /// Whether the expression is a slice that has only ever given strings.
+    fn slices_string(&self, expr: &Expr) -> bool {
+        matches!(expr.kind, ExprKind::Slice(..))
+            && expr.profile.results() == Tag::Str.bit()
+            && self.site.level < 2
+    }
+
+    fn slice_operands(&mut self, slice: &Expr) -> Emit<(Val, [Val; 2])> {
+        let ExprKind::Slice(target, start, end) = &slice.kind else {
+            return Err(Halt::Unsupported);
+        };
+        let target = self.expr(target)?;
+        Ok((
+            target,
+            [
+                self.expr_or_undefined(start.as_deref())?,
+                self.expr_or_undefined(end.as_deref())?,
+            ],
+        ))
     }
 
     fn expr_or_undefined(&mut self, expr: Option<&Expr>) -> Emit<Val> {
@@ -153,6 +187,7 @@ impl Translator<'_> {
             (profile.operand(0) | lists) & target.kinds,
             only(target.kinds),
         ) {
+            (_, Some(Tag::List)) if self.sunk(target).is_some() => Ok(Tag::List.bit()),
             (0, Some(tag @ (Tag::Dict | Tag::Str))) => Ok(tag.bit()),
             (0, _) if profile.operand(0) | lists == 0 => self.cold(),
             (0, _) => Err(self.fail(ExitReason::Type)),
@@ -180,12 +215,15 @@ impl Translator<'_> {
             }
             Some(Tag::Dict) => {
                 let dict = this.narrow(target, Tag::Dict)?;
-                this.key(profile.results(), dict, index)
+                this.key(profile, profile.results(), dict, index)
             }
-            Some(Tag::Str) if !profile.has(Profile::UNUSUAL) => {
-                let string = this.narrow(target, Tag::Str)?;
-                let code = this.ascii_code(string, index)?;
-                Ok(this.ascii_string(code))
+            Some(Tag::Str) => {
+                let (string, is_unusual) = (
+                    this.narrow(target, Tag::Str)?,
+                    profile.has(Profile::UNUSUAL),
+                );
+                let code = this.code_at(string, index, is_unusual)?;
+                Ok(this.character(code, !is_unusual))
             }
             _ => {
                 let args = [this.halves(target), this.halves(index)].concat();
@@ -199,6 +237,7 @@ impl Translator<'_> {
             Test::Undefined => Tag::Undefined.bit(),
             Test::Present => ANY & !(Tag::Null.bit() | Tag::Unit.bit()),
             Test::Record => Tag::Dict.bit() | Tag::Instance.bit() | Tag::Error.bit(),
+            Test::Dict => Tag::Dict.bit(),
             Test::Closure => Tag::Closure.bit(),
             Test::Sequence => Tag::List.bit() | Tag::Range.bit(),
             Test::HasKey(name) => return self.has_key(profile, val, name),

@@ -6,6 +6,8 @@ use std::rc::Rc;
 use hotleaf_jit::{Block, CheckedOp, Cond, Load, Odds, Snapshot, Value as Ir, Width};
 
 use super::memory::{at, region};
+use super::merge::Arrival;
+use super::sink::{Objects, Sunk};
 use super::value::{Val, only};
 use super::{Emit, Halt, NO_SPECULATION, SLOW_PATHS, State, Translator};
 use crate::runtime::Tag;
@@ -38,6 +40,12 @@ pub struct Site {
     pub unhurried: Option<*const Profile>,
     /// Whether it is being translated for each of several shapes.
     pub is_polymorphic: bool,
+    /// Whether no object may be sunk in it.
+    pub makes_objects: bool,
+    /// Whether the objects being made now serve only to keep their parts alive in a collection.
+    pub is_rooting_only: bool,
+    /// As they were at its start. Those that have been made since, an exit makes again.
+    pub objects: Objects,
 }
 
 /// The multiplier of the linear congruential generator that makes guards fail.
@@ -54,6 +62,14 @@ impl Translator<'_> {
         self.activations.iter().enumerate().map(needed).collect()
     }
 
+    /// The same as indexes in the state.
+    pub(super) fn live_indexes(&self, innermost: Resume) -> Vec<usize> {
+        let frames = self.activations.iter().zip(self.needed_slots(innermost));
+        frames
+            .flat_map(|(frame, set)| places(set).map(|place| frame.first + place))
+            .collect()
+    }
+
     /// Describes an exit from the present state.
     pub(super) fn snapshot(
         &mut self,
@@ -62,19 +78,34 @@ impl Translator<'_> {
         lesson: Lesson,
     ) -> Snapshot {
         let mut values = vec![self.frame, self.position];
-        let mut frames = Vec::new();
-        for (activation, needed) in self.activations.iter().zip(self.needed_slots(resume)) {
-            let mut slots = Vec::new();
-            for place in places(needed) {
-                let entry = self.state[activation.first + place];
-                let Some(val) = entry.val.filter(|_| !entry.is_stored) else {
-                    continue;
-                };
-                let tag = only(val.kinds);
-                slots.push((activation.liveness.slots[place], tag));
-                values.extend(tag.is_none().then_some(val.tag));
-                values.push(val.bits);
-            }
+        let (state, needed) = (&self.state, self.needed_slots(resume));
+        let missing = |activation: &super::Activation, needed: SlotSet| -> Vec<(Slot, Val)> {
+            let lacked = |place: usize| {
+                let entry = state.slots[activation.first + place];
+                Some((
+                    activation.liveness.slots[place],
+                    entry.val.filter(|_| !entry.is_stored)?,
+                ))
+            };
+            places(needed).filter_map(lacked).collect()
+        };
+        let missing: Vec<_> = (self.activations.iter().zip(needed))
+            .map(|(it, set)| missing(it, set))
+            .collect();
+        let (mut rebuilt, mut objects, mut frames) = (Vec::new(), Vec::new(), Vec::new());
+        (missing.iter().flatten()).for_each(|&(_, val)| state.objects.gather(val, &mut rebuilt));
+        let mut source = |val: Val| state.objects.source(val, &rebuilt, &mut values);
+        for sunk in &rebuilt {
+            objects.push((
+                sunk.blueprint,
+                sunk.parts.iter().map(|&it| source(it)).collect(),
+            ));
+        }
+        for (activation, missing) in self.activations.iter().zip(missing) {
+            let slots = missing
+                .into_iter()
+                .map(|(slot, val)| (slot, source(val)))
+                .collect();
             frames.push(ExitFrame {
                 routine: Rc::clone(&activation.routine),
                 base: activation.base,
@@ -86,6 +117,7 @@ impl Translator<'_> {
             reason,
             resume,
             lesson,
+            objects,
             frames,
             count: Cell::new(0),
             reported: Cell::new(0),
@@ -102,7 +134,9 @@ impl Translator<'_> {
                 ExitReason::Cold if !self.has_run_before() => Lesson::None,
                 _ => Lesson::Distrust(self.site.level),
             };
+            let present = std::mem::replace(&mut self.state.objects, self.site.objects.clone());
             let exit = self.snapshot(Some(reason), Resume::At(self.top().current), lesson);
+            self.state.objects = present;
             *self.site.exits[reason as usize].insert(exit)
         })
     }
@@ -118,7 +152,14 @@ impl Translator<'_> {
     fn slow_path(&mut self) -> Block {
         self.site.slow_path.unwrap_or_else(|| {
             let block = self.ir.create_cold_block();
-            self.site.slow_paths.push((block, self.state.clone()));
+            let objects = self.site.objects.clone();
+            self.site.slow_paths.push((
+                block,
+                State {
+                    objects,
+                    ..self.state.clone()
+                },
+            ));
             *self.site.slow_path.insert(block)
         })
     }
@@ -269,36 +310,63 @@ impl Translator<'_> {
             passed = self.ir.create_block();
             self.ir.branch(cond, passed, failed, Odds::LIKELY);
         }
-        let mut ends = Vec::new();
+        let (before, mut ends) = (self.state.objects.clone(), Vec::new());
+        let sunk: Vec<Val> = before.all_sunk().map(|sunk| sunk.val).collect();
         self.site.open_choices += 1;
         for (block, holds) in [(passed, true), (failed, false)] {
             self.ir.switch_to(block);
+            self.state.objects = before.clone();
             match arm(self, holds) {
-                Ok(val) => ends.push((self.ir.current_block(), val)),
+                Ok(val) => ends.push(Arrival {
+                    block: self.ir.current_block(),
+                    objects: std::mem::take(&mut self.state.objects),
+                    vals: [val].into_iter().chain(sunk.iter().copied()).collect(),
+                }),
                 Err(Halt::Unsupported) => _ = self.fail(ExitReason::Type),
                 Err(Halt::Ended) => {}
             }
         }
         self.site.open_choices -= 1;
-        match ends[..] {
-            [] => Err(Halt::Ended),
-            [(block, val)] => {
-                self.ir.switch_to(block);
-                Ok(val)
-            }
-            _ => {
-                let join = self.ir.create_block();
-                let joined = self.add_params_for(join, ends.iter().map(|&(_, val)| val));
-                for (block, val) in ends {
-                    self.ir.switch_to(block);
-                    let mut args = Vec::new();
-                    self.push_args(&mut args, joined.kinds, val);
-                    self.ir.jump(join, &args);
-                }
-                self.ir.switch_to(join);
-                Ok(joined)
-            }
+        if ends.len() < 2 {
+            let end = ends.pop().ok_or(Halt::Ended)?;
+            self.ir.switch_to(end.block);
+            self.state.objects = end.objects;
+            return Ok(end.vals[0]);
         }
+        let merged = self.merge(ends);
+        let after = std::mem::replace(&mut self.state.objects, before);
+        after
+            .all_sunk()
+            .for_each(|it| self.state.objects.insert(Sunk::clone(it)));
+        for (&name, now) in sunk
+            .iter()
+            .zip(&merged[1..])
+            .filter(|(a, b)| a.bits != b.bits)
+        {
+            self.state.objects.note_made(name, now.bits);
+        }
+        Ok(merged[0])
+    }
+
+    /// [`Self::choose`] between words, by arms that have no guards and make no object escape.
+    pub(super) fn choose_word(
+        &mut self,
+        cond: Ir,
+        odds: Odds,
+        mut arm: impl FnMut(&mut Self, bool) -> Ir,
+    ) -> Ir {
+        if let Some(holds) = self.ir.as_bool(cond) {
+            return arm(self, holds);
+        }
+        let (arms, join) = (self.split(cond, odds), self.ir.create_block());
+        let result = self.ir.add_param(join, hotleaf_jit::Type::I64);
+        for (block, holds) in arms.into_iter().zip([true, false]) {
+            self.ir.switch_to(block);
+            let word = arm(self, holds);
+            self.ir.jump(join, &[word]);
+        }
+        self.ir.switch_to(join);
+        result
     }
 
     /// A bool that `test` decides for a value with this tag, and that is false for any other.
@@ -365,7 +433,7 @@ impl Translator<'_> {
             top.first + place,
             top.liveness.is_live_before(successor, slot),
         );
-        let Some(val) = self.state[index].val.filter(|_| is_live) else {
+        let Some(val) = self.state.slots[index].val.filter(|_| is_live) else {
             return;
         };
         if let Some(tag) = only(val.likely).filter(|&tag| !val.is(tag))
@@ -375,7 +443,7 @@ impl Translator<'_> {
             let exit = self.snapshot(Some(ExitReason::Type), Resume::At(successor), lesson);
             let matches = self.is_kind(val, tag.bit());
             let proof = self.ir.guard(matches, exit);
-            self.state[index].val = Some(self.assume(val, tag, proof));
+            self.state.slots[index].val = Some(self.assume(val, tag, proof));
         }
     }
 }

@@ -3,14 +3,26 @@
 //! Each form here handles the usual arguments and guards against the rest, so the library's own
 //! version stays the definition.
 
-use hotleaf_jit::{BinaryOp, CheckedOp, Cond, FloatCond, UnaryOp, Value as Ir, Width};
+use hotleaf_jit::{BinaryOp, CheckedOp, Cond, FloatCond, UnaryOp, Value as Ir};
 
+use super::text::short_constant;
 use super::value::{NUMBER, Val, only};
 use super::{Emit, Translator};
-use crate::runtime::{INT_LIMIT, Native, Str, Tag, Value};
+use crate::runtime::{INT_LIMIT, Native, Tag, Value};
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
 use crate::tree::Profile;
+
+/// The kinds of value whose type's name does not depend on anything else.
+const NAMED_BY_TAG: Kinds = NUMBER
+    | Tag::Null.bit()
+    | Tag::Unit.bit()
+    | Tag::Bool.bit()
+    | Tag::Str.bit()
+    | Tag::List.bit()
+    | Tag::Dict.bit()
+    | Tag::Range.bit()
+    | Tag::Closure.bit();
 
 impl Translator<'_> {
     /// The result of a built-in, or `None` if it has to be called in full.
@@ -69,6 +81,22 @@ impl Translator<'_> {
                 list
             }
             ("pop", &[list], _) if list.is(Tag::List) => self.pop(profile, list)?,
+            ("pop", &[list, index], _) if list.is(Tag::List) => {
+                self.remove(profile, list, index)?
+            }
+            ("starts_with" | "ends_with", &[string, part], _) if string.is(Tag::Str) => {
+                match short_constant(part) {
+                    Some(part) => self.has_affix(string, part.text(), name == "ends_with")?,
+                    None => return Ok(None),
+                }
+            }
+            ("type", &[val], _) if val.likely & !NAMED_BY_TAG == 0 && self.site.level == 0 => {
+                self.type_name(val)?
+            }
+            ("str", &[string], _) if string.is(Tag::Str) => string,
+            ("str", &[int], _) if int.is(Tag::Int) => {
+                self.build(helpers::interpolate as *const (), args, Tag::Str)?
+            }
             ("get", &[dict, key, ref default @ ..], _)
                 if dict.is(Tag::Dict) && default.len() < 2 =>
             {
@@ -81,43 +109,72 @@ impl Translator<'_> {
                     stored => stored,
                 };
                 self.key_or(
+                    profile,
                     if self.site.level == 0 {
                         seen
                     } else {
                         profile.results()
                     },
-                    dict,
-                    key,
-                    default,
+                    [dict, key],
+                    Some(default),
                 )?
             }
             ("contains" | "has", &[dict, key], _) if dict.is(Tag::Dict) => {
-                self.contains_key(dict, key)?
+                self.contains_key(profile, dict, key)?
             }
             ("set", &[dict, key, val], _) if dict.is(Tag::Dict) => {
-                self.set_key(dict, key, val)?;
+                self.set_key(profile, dict, key, val)?;
                 dict
             }
-            // These three handle ASCII only, so a statement that has failed calls the library.
-            ("code_at", &[string, index], _) if string.is(Tag::Str) && self.site.level == 0 => {
-                let code = self.ascii_code(string, index)?;
+            // These three begin with ASCII alone, and widen once the statement has failed.
+            ("code_at", &[string, index], _) if string.is(Tag::Str) => {
+                let code = self.code_at(string, index, self.site.level > 0)?;
                 self.typed(Tag::Int, code)
             }
-            ("ord", &[string], Some(Tag::Str)) if self.site.level == 0 => {
-                let string = self.narrow(string, Tag::Str)?.bits;
-                let len = self.load_fixed(Width::U32, string, Str::BYTE_LEN_OFFSET);
-                let (proof, first) = (
-                    self.guard_compare(Cond::Eq, len, 1, ExitReason::Type)?,
-                    self.ir.int(0),
-                );
-                let code = self.string_byte(string, first, proof);
+            ("ord", &[string], Some(Tag::Str)) => {
+                let code = match self.known_code(string) {
+                    Some(code) => code,
+                    None => {
+                        let (string, first) =
+                            (self.object(string, Tag::Str)?, self.constant(Value::int(0)));
+                        let len = self.string_len(string);
+                        self.guard_compare(Cond::Eq, len, 1, ExitReason::Error)?;
+                        self.code_at(string, first, self.site.level > 0)?
+                    }
+                };
                 self.typed(Tag::Int, code)
             }
-            ("chr", &[code], Some(Tag::Int)) if self.site.level == 0 => {
-                let code = self.int(code)?;
-                self.guard_compare(Cond::ULt, code, 0x80, ExitReason::Type)?;
-                self.ascii_string(code)
+            ("chr", &[code], Some(Tag::Int)) if self.site.level < 2 => {
+                const FIRST_SURROGATE: i64 = 0xD800;
+                let (code, is_ascii) = (self.int(code)?, self.site.level == 0);
+                self.guard_compare(
+                    Cond::ULt,
+                    code,
+                    if is_ascii { 0x80 } else { FIRST_SURROGATE },
+                    ExitReason::Type,
+                )?;
+                self.character(code, is_ascii)
             }
+            ("range", [_] | [_, _] | [_, _, _], _) if all_likely(args, Tag::Int.bit()) => {
+                let mut parts = [0, 0, 1].map(|int| self.ir.int(int));
+                for (part, &arg) in parts[usize::from(args.len() == 1)..].iter_mut().zip(args) {
+                    *part = self.int(arg)?;
+                }
+                self.guard_compare(Cond::Ne, parts[2], 0, ExitReason::Error)?;
+                self.new_range(parts, false)
+            }
+            ("items_now" | "items_to_pair", &[range, ..], _) if range.is(Tag::Range) => range,
+            ("items_reversed", &[range], _) if range.is(Tag::Range) && self.site.level == 0 => {
+                let ([start, end, step], inclusive) = self.range_parts(range);
+                if self.ir.as_int(step) != Some(1) {
+                    return Ok(None);
+                }
+                let [zero, one, back] = [0, 1, -1].map(|int| self.ir.int(int));
+                let past_last = self.ir.select(inclusive, zero, one);
+                let last = self.checked(CheckedOp::Sub, end, past_last)?;
+                self.new_range([last, start, back], true)
+            }
+            (_, &[list], _) if list.is(Tag::List) => return self.of_sunk_list(profile, name, list),
             ("sqrt", &[number], _) | ("float", &[number], _) if number.likely & !NUMBER == 0 => {
                 let float = self.float(number)?;
                 let result = if name == "sqrt" {
@@ -141,6 +198,52 @@ impl Translator<'_> {
             _ => return Ok(None),
         };
         Ok(Some(result))
+    }
+
+    /// The name of the type of a value whose likely kinds are all [`NAMED_BY_TAG`].
+    fn type_name(&mut self, val: Val) -> Emit<Val> {
+        let is_expected = self.is_kind(val, val.likely);
+        self.guard(is_expected, ExitReason::Type)?;
+        let mut name = None;
+        for tag in (0..32)
+            .filter_map(Tag::from_number)
+            .filter(|tag| tag.bit() & val.likely != 0)
+        {
+            let symbol = self.vm.intern(tag.name());
+            let (own, is_it) = (
+                self.constant(self.vm.symbol_string(symbol)),
+                self.is_kind(val, tag.bit()),
+            );
+            name = Some(name.map_or(own, |other: Val| {
+                let bits = self.ir.select(is_it, own.bits, other.bits);
+                self.typed(Tag::Str, bits)
+            }));
+        }
+        name.map_or_else(|| self.cold(), Ok)
+    }
+
+    /// A built-in whose one argument is a list, if that is sunk.
+    fn of_sunk_list(&mut self, profile: &Profile, name: &str, list: Val) -> Emit<Option<Val>> {
+        let Some(mut elements) = self.sunk_elements(list) else {
+            return Ok(None);
+        };
+        match name {
+            "min" | "max" if elements.len() > 1 => self.intrinsic(profile, name, &elements),
+            "sum" if all_likely(&elements, Tag::Int.bit()) && self.site.level == 0 => {
+                let mut total = self.ir.int(0);
+                for element in elements {
+                    let int = self.int(element)?;
+                    total = self.checked(CheckedOp::Add, total, int)?;
+                }
+                Ok(Some(self.typed(Tag::Int, total)))
+            }
+            "list" | "items_now" => self.new_list(&elements).map(Some),
+            "reversed" | "items_reversed" => {
+                elements.reverse();
+                self.new_list(&elements).map(Some)
+            }
+            _ => Ok(None),
+        }
     }
 
     fn int_intrinsic(&mut self, name: &str, args: &[Val]) -> Emit<Option<Val>> {

@@ -1,15 +1,20 @@
-//! Lists and strings: elements, appends and literals.
+//! Lists: elements, appends and literals.
 
 use hotleaf_jit::{Address, Cond, Load, Odds, Value as Ir, Width};
 
 use super::memory::{at, region};
+use super::sink::MAX_PARTS;
 use super::value::{Val, only};
 use super::{Emit, Translator};
-use crate::runtime::{Header, List, Storage, Str, Tag, Value};
+use crate::runtime::{Header, List, Storage, Tag, Value};
+use crate::tier::blueprint::Blueprint;
+use crate::tier::notes::Escape;
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
 use crate::tree::Profile;
 
+/// From a longer list, picking an element by comparisons costs more than making the list.
+const MAX_SELECTED: usize = 8;
 const STORAGES: [Storage; 4] = [Storage::Int, Storage::Any, Storage::Float, Storage::Bool];
 
 fn storages_in(set: u32) -> Vec<Storage> {
@@ -35,7 +40,11 @@ fn admitted_kinds(storage: Storage) -> Kinds {
 
 impl Translator<'_> {
     pub(super) fn list_len(&mut self, list: Val) -> Ir {
-        self.load_length(at(region::LISTS, list.bits, List::LEN_OFFSET))
+        if let Some(sunk) = self.sunk(list) {
+            return self.ir.int(sunk.parts.len() as i64);
+        }
+        let list = self.word(list);
+        self.load_length(at(region::LISTS, list, List::LEN_OFFSET))
     }
 
     fn has_storage(&mut self, list: Val, storage: Storage) -> Ir {
@@ -54,7 +63,12 @@ impl Translator<'_> {
     }
 
     /// The position that an index means, and the proof that it is less than `len`.
-    fn position(&mut self, index: Val, len: Ir, may_be_negative: bool) -> Emit<(Ir, Ir)> {
+    pub(super) fn position(
+        &mut self,
+        index: Val,
+        len: Ir,
+        may_be_negative: bool,
+    ) -> Emit<(Ir, Ir)> {
         let mut position = self.int(index)?;
         if may_be_negative || self.ir.as_int(position).is_some() {
             let (is_negative, from_end) = (
@@ -81,13 +95,17 @@ impl Translator<'_> {
         position: Ir,
         proof: Ir,
     ) -> Emit<Val> {
+        if let Some(element) = self.sunk_element(profile.results(), list, position)? {
+            return Ok(element);
+        }
+        let list = self.made(list, Escape::Indexed);
         match &storages_in(profile.storages())[..] {
             [] => self.cold(),
             storages => self.load_from(storages, profile.results(), list, position, proof),
         }
     }
 
-    fn load_from(
+    pub(super) fn load_from(
         &mut self,
         storages: &[Storage],
         seen: Kinds,
@@ -128,7 +146,7 @@ impl Translator<'_> {
     }
 
     /// Stores a value that the storage admits.
-    fn store_element(&mut self, address: Address, storage: Storage, val: Val) {
+    pub(super) fn store_element(&mut self, address: Address, storage: Storage, val: Val) {
         let width = match storage {
             Storage::Any | Storage::Empty => return self.store_value(address, val),
             Storage::Float if val.is(Tag::Float) => Width::F64,
@@ -199,6 +217,15 @@ impl Translator<'_> {
     ) -> Emit<()> {
         let len = self.list_len(list);
         let (position, _) = self.position(index, len, profile.has(Profile::UNUSUAL))?;
+        if self
+            .ir
+            .as_int(position)
+            .is_some_and(|index| self.set_part(list, index as usize, val))
+        {
+            return Ok(());
+        }
+        let list = self.made(list, Escape::Indexed);
+        val = self.made(val, Escape::Stored);
         let storages = storages_in(profile.storages());
         let [storage] = storages[..] else {
             return self
@@ -218,12 +245,22 @@ impl Translator<'_> {
 
     fn note_element_store(&mut self, list: Val, storage: Storage, val: Val) {
         if storage == Storage::Any {
-            self.note_store(list.bits, val);
+            self.note_store(list, val);
         }
     }
 
     /// `seen` is the set of storages that lists have had here after the append.
     pub(super) fn append(&mut self, seen: u32, list: Val, val: Val) -> Emit<()> {
+        if self
+            .sunk(list)
+            .is_some_and(|it| self.set_part(list, it.parts.len(), val))
+        {
+            return Ok(());
+        }
+        let (list, val) = (
+            self.made(list, Escape::TooMany),
+            self.made(val, Escape::Stored),
+        );
         let natural = only(val.likely).map_or(Storage::Any, Storage::of);
         let storages = storages_in(if seen == 0 { natural as u32 } else { seen });
         let len = self.list_len(list);
@@ -231,6 +268,7 @@ impl Translator<'_> {
     }
 
     pub(super) fn pop(&mut self, profile: &Profile, list: Val) -> Emit<Val> {
+        let list = self.made(list, Escape::BuiltIn);
         let (len, one) = (self.list_len(list), self.ir.int(1));
         let proof = self.guard_compare(Cond::Gt, len, 0, ExitReason::Error)?;
         let last = self.ir.sub(len, one);
@@ -243,82 +281,85 @@ impl Translator<'_> {
         Ok(val)
     }
 
+    /// `list.pop(index)`
+    pub(super) fn remove(&mut self, profile: &Profile, list: Val, index: Val) -> Emit<Val> {
+        let list = self.made(list, Escape::BuiltIn);
+        let len = self.list_len(list);
+        let (position, proof) = self.position(index, len, true)?;
+        let val = self.load_element(profile, list, position, proof)?;
+        self.call_helper(
+            helpers::remove_element as *const (),
+            &[list.bits, position],
+            region::ALL_OF_LISTS,
+        );
+        Ok(val)
+    }
+
     pub(super) fn new_list(&mut self, elements: &[Val]) -> Emit<Val> {
-        // The storage must be the one that the interpreter picks, or the profiles would not fit.
-        let unboxed = Tag::Int.bit() | Tag::Float.bit() | Tag::Bool.bit();
-        let storage_of = |val: &Val| match val.kinds & unboxed {
-            0 => Some(Storage::Any),
-            _ => only(val.kinds).map(Storage::of),
+        match elements.len() <= MAX_PARTS {
+            true => Ok(self.sink(Blueprint::List, elements)),
+            false => self.build(helpers::list_of as *const (), elements, Tag::List),
+        }
+    }
+
+    /// The elements of a value, if it is a sunk list.
+    pub(super) fn sunk_elements(&self, list: Val) -> Option<Vec<Val>> {
+        let sunk = self
+            .sunk(list)
+            .filter(|it| it.blueprint == Blueprint::List)?;
+        Some(
+            sunk.parts
+                .iter()
+                .map(|&it| self.state.objects.resolve(it))
+                .collect(),
+        )
+    }
+
+    /// A slice of a sunk list, if its ends are constant.
+    pub(super) fn sunk_slice(&mut self, list: Val, ends: [Val; 2]) -> Option<Val> {
+        let elements = self.sunk_elements(list)?;
+        let len = elements.len() as i64;
+        let bound = |end: Val, otherwise: i64| match self.ir.as_int(end.bits) {
+            _ if end.is(Tag::Undefined) => Some(otherwise as usize),
+            Some(int) if end.is(Tag::Int) => {
+                Some((if int < 0 { int + len } else { int }).clamp(0, len) as usize)
+            }
+            _ => None,
         };
-        let known = elements
-            .iter()
-            .filter_map(storage_of)
-            .fold(Storage::Empty, Storage::join);
-        let is_certain =
-            known == Storage::Any || elements.iter().all(|val| storage_of(val).is_some());
-        let bytes = elements.len() * known.width();
-        if !is_certain || bytes > List::MAX_INLINE_BYTES {
-            return self.build(helpers::list_of as *const (), elements, Tag::List);
-        }
-        let list = self.allocate(Tag::List, size_of::<List>() + bytes, known as u32);
-        let (data, len) = (
-            self.offset(list, size_of::<List>()),
-            self.ir.int(elements.len() as i64),
-        );
-        for (offset, word) in [
-            (List::DATA_OFFSET, data),
-            (List::LEN_OFFSET, len),
-            (List::CAPACITY_OFFSET, len),
-        ] {
-            self.ir
-                .store(Width::I64, at(region::FIXED, list, offset), word);
-        }
-        for (index, &val) in elements.iter().enumerate() {
-            let address = at(
-                region::FIXED,
-                list,
-                size_of::<List>() + index * known.width(),
-            );
-            self.store_element(address, known, val);
-        }
-        Ok(self.typed(Tag::List, list))
+        let (start, end) = (bound(ends[0], 0)?, bound(ends[1], len)?);
+        Some(self.sink(Blueprint::List, &elements[start..end.max(start)]))
     }
 
-    pub(super) fn string_len(&mut self, string: Val) -> Ir {
-        match string.constant.and_then(Value::as_str) {
-            Some(string) => self.ir.int(string.len() as i64),
-            None => self.load_fixed(Width::U32, string.bits, Str::CHAR_LEN_OFFSET),
+    /// An element of a sunk list, if the position is constant or the elements are alike.
+    pub(super) fn sunk_element(
+        &mut self,
+        seen: Kinds,
+        list: Val,
+        position: Ir,
+    ) -> Emit<Option<Val>> {
+        let Some(sunk) = self.sunk(list) else {
+            return Ok(None);
+        };
+        if let Some(index) = self
+            .ir
+            .as_int(position)
+            .filter(|&it| (it as usize) < sunk.parts.len())
+        {
+            return self.part(&sunk, index as usize, seen).map(Some);
         }
-    }
-
-    /// The byte at an offset that `proof` shows to be inside the string.
-    pub(super) fn string_byte(&mut self, string: Ir, offset: Ir, proof: Ir) -> Ir {
-        let data = self.load_fixed(Width::I64, string, Str::DATA_OFFSET);
-        let address = at(region::FIXED, data, 0).indexed(offset, 1);
-        self.ir
-            .load(Width::U8, address, Load::new().immutable().after(proof))
-    }
-
-    /// The code of a character of a string, which must be all ASCII.
-    pub(super) fn ascii_code(&mut self, string: Val, index: Val) -> Emit<Ir> {
-        let (len, bytes) = (
-            self.string_len(string),
-            self.load_fixed(Width::U32, string.bits, Str::BYTE_LEN_OFFSET),
-        );
-        let is_ascii = self.ir.compare(Cond::Eq, len, bytes);
-        self.guard(is_ascii, ExitReason::Type)?;
-        let (position, proof) = self.position(index, len, false)?;
-        Ok(self.string_byte(string.bits, position, proof))
-    }
-
-    /// The string of an ASCII character. Only the low seven bits of `code` count.
-    pub(super) fn ascii_string(&mut self, code: Ir) -> Val {
-        let (table, mask) = (
-            self.address_of(self.vm.ascii_strings().as_ptr()),
-            self.ir.int(0x7F),
-        );
-        let address = at(region::FIXED, table, 0).indexed(self.ir.and(code, mask), 8);
-        let string = self.ir.load(Width::I64, address, Load::new().immutable());
-        self.typed(Tag::Str, string)
+        let elements = self.sunk_elements(list).unwrap_or_default();
+        let tag = only(elements.iter().fold(0, |all, it| all | it.kinds));
+        let is_plain =
+            elements.len() <= MAX_SELECTED && elements.iter().all(|&it| self.sunk(it).is_none());
+        Ok(tag.filter(|_| is_plain).map(|tag| {
+            let bits =
+                (1..)
+                    .zip(&elements[1..])
+                    .fold(elements[0].bits, |earlier, (index, element)| {
+                        let is_it = self.compare_with(Cond::Eq, position, index);
+                        self.ir.select(is_it, element.bits, earlier)
+                    });
+            self.typed(tag, bits)
+        }))
     }
 }

@@ -7,7 +7,8 @@ use hotleaf_jit::{Address, Call, Callee, Cond, Load, Odds, Region, Type, Value a
 
 use super::value::{self, ANY, Val, only};
 use super::{Emit, Entry, NO_SPECULATION, Translator};
-use crate::runtime::{Header, Heap, Tag, Vm};
+use crate::runtime::{Activity, Header, Heap, Tag, Vm};
+use crate::tier::notes::Escape;
 use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
 use crate::tree::Slot;
@@ -26,17 +27,24 @@ pub mod region {
     /// What never changes once it is made, and the first stores to a new list.
     pub const FIXED: Region = Region::new(4);
     pub const CELLS: Region = Region::new(5);
+    /// All of a dict but its values.
     pub const DICTS: Region = Region::new(6);
     /// The state that is outside the engine's: signals, code addresses, marks, the stress mode's dice.
     pub const OUTSIDE: Region = Region::new(7);
     /// A list's length, capacity, storage and buffer address.
     pub const LISTS: Region = Region::new(8);
+    pub const DICT_VALUES: Region = Region::new(13);
+    /// What a string gets only when it is needed: its bytes, and its index.
+    pub const STRINGS: Region = Region::new(14);
     /// What code that is to be explained counts and marks.
     pub const NOTES: Region = Region::new(15);
 
     pub const ALL: u64 = u64::MAX;
     /// `LISTS` and the elements of every storage.
     pub const ALL_OF_LISTS: u64 = 0b11111 << 8;
+
+    pub const ALL_OF_DICTS: u64 = DICTS.mask() | DICT_VALUES.mask();
+    pub const ALL_FIELDS: u64 = 0xFFFF << 16;
 
     pub fn elements(storage: Storage) -> Region {
         Region::new(9 + (storage as u32).trailing_zeros() as u8)
@@ -83,7 +91,7 @@ impl Translator<'_> {
         self.ir.add(base, bytes)
     }
 
-    fn vm_field(&mut self, region: Region, offset: usize) -> Address {
+    pub(super) fn vm_field(&mut self, region: Region, offset: usize) -> Address {
         let vm: *const Vm = self.vm;
         at(region, self.address_of(vm), offset)
     }
@@ -104,13 +112,14 @@ impl Translator<'_> {
 
     pub(super) fn get_slot(&mut self, slot: Slot) -> Val {
         if let Some(slots) = self.pure_frames.last() {
-            return slots[slot.index()];
+            return self.state.objects.resolve(slots[slot.index()]);
         }
         let top = self.top();
         let tracked = top
             .liveness
             .place(slot)
-            .and_then(|place| self.state[top.first + place].val);
+            .and_then(|place| self.state.slots[top.first + place].val)
+            .map(|val| self.state.objects.resolve(val));
         tracked.unwrap_or_else(|| {
             debug_assert_eq!(
                 self.activations.len(),
@@ -141,7 +150,7 @@ impl Translator<'_> {
             },
         );
         match top.liveness.place(slot).map(|place| top.first + place) {
-            Some(index) => self.state[index] = entry,
+            Some(index) => self.state.slots[index] = entry,
             None => _ = self.untracked.insert(slot, val.likely),
         }
     }
@@ -187,6 +196,7 @@ impl Translator<'_> {
     }
 
     pub(super) fn store_value(&mut self, address: Address, val: Val) {
+        let val = self.made(val, Escape::Stored);
         self.ir.store(Width::I64, address, val.tag);
         let width = if val.is(Tag::Float) {
             Width::F64
@@ -234,19 +244,8 @@ impl Translator<'_> {
         self.ir.jump(done, &[cursor]);
         self.ir.switch_to(slow);
         let size_arg = self.ir.int(size as i64);
-        let vm: *const Vm = self.vm;
-        let args = [self.address_of(vm), size_arg];
-        let call = Call {
-            result: Some(Type::I64),
-            writes: region::HEAP.mask(),
-            cold: true,
-        };
-        let refilled = self.ir.call(
-            Callee::Address(helpers::refill as *const () as usize),
-            &args,
-            call,
-        );
-        self.ir.jump(done, refilled.as_slice());
+        let refilled = self.call_seldom(helpers::refill as *const (), &[size_arg], 0);
+        self.ir.jump(done, &[refilled]);
         self.ir.switch_to(done);
         let header = self.ir.int(Header::word(tag.into(), size, detail) as i64);
         self.ir
@@ -265,6 +264,19 @@ impl Translator<'_> {
             Type::I64,
             writes | region::HEAP.mask(),
         )
+    }
+
+    /// Calls a helper that is rarely needed, and changes nothing but the heap and `writes`.
+    pub(super) fn call_seldom(&mut self, helper: *const (), args: &[Ir], writes: u64) -> Ir {
+        let vm: *const Vm = self.vm;
+        let args = [&[self.address_of(vm)], args].concat();
+        let call = Call {
+            result: Some(Type::I64),
+            writes: writes | region::HEAP.mask(),
+            cold: true,
+        };
+        let result = self.ir.call(Callee::Address(helper as usize), &args, call);
+        result.expect("the call has a result")
     }
 
     /// Calls one of the [`helpers`] that only looks.
@@ -286,8 +298,19 @@ impl Translator<'_> {
             writes,
             cold: false,
         };
+        let activity = match callee {
+            Callee::Address(helper) if helpers::calls_built_in(helper) => args
+                .last()
+                .and_then(|&it| self.ir.as_int(it))
+                .map(|it| it as usize),
+            Callee::Address(helper) => Some(helpers::activity_of(helper as *const ()) as usize),
+            _ => None,
+        };
+        let activity = activity.filter(|&it| it != Activity::Script as usize);
         self.note_calling(writes, true);
+        activity.inspect(|&it| self.note_activity(it));
         let result = self.ir.call(callee, args, call);
+        activity.inspect(|_| self.note_activity(Activity::Script as usize));
         self.note_calling(writes, false);
         result.expect("the call has a result")
     }
@@ -318,6 +341,7 @@ impl Translator<'_> {
         let start = self.outgoing();
         self.manifest.frame_size = self.manifest.frame_size.max(start + vals.len());
         for (index, &val) in vals.iter().enumerate() {
+            let val = self.made(val, Escape::BuiltIn);
             self.store_value(self.frame_address(start + index), val);
         }
         [

@@ -4,12 +4,15 @@
 //! it and what is known of its type. A statement is translated on the evidence of that state and
 //! of its profile, behind guards. A guard that fails exits to the start of the statement, or,
 //! where the statement has failed before, branches to a slow path on which the interpreter runs
-//! just that statement. If a loop turns out to carry wider types than its head assumed, the pass
-//! starts again with those.
+//! just that statement. If a loop turns out to carry wider types than its head assumed, or cannot
+//! keep an object [sunk](sink), the pass starts again with what it has found.
 
+mod arguments;
 mod arith;
 mod barrier;
 mod call;
+mod carry;
+mod character;
 mod compare;
 mod dict;
 mod divide;
@@ -18,13 +21,21 @@ mod flow;
 mod guard;
 mod intrinsic;
 mod list;
+mod make;
+mod member;
 mod membership;
 mod memory;
+mod merge;
 mod notes;
 mod object;
+mod parts;
 mod pure;
+mod raise;
+mod shape;
+mod sink;
 mod step;
 mod stmt;
+mod text;
 mod unroll;
 mod value;
 mod walk;
@@ -35,12 +46,14 @@ use std::ops::Range;
 use std::rc::Rc;
 use std::sync::atomic::AtomicU32;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use hotleaf_jit::{Block, Builder, Cond, Function, Load, Odds, Value as Ir, Width};
 
-use self::flow::{Edge, LoopHeader};
+use self::carry::{LoopHeader, Place};
+use self::flow::Edge;
 use self::guard::Site;
 use self::memory::{region, stacks};
+use self::sink::Objects;
 use self::unroll::Unrolling;
 use self::value::{ANY, Val};
 use super::exits::{Lesson, Resume};
@@ -54,8 +67,11 @@ use crate::tree::{Slot, StmtId, StmtKind};
 pub const SLOW_PATHS: u8 = 2;
 /// After this many it does not even expect particular kinds of result.
 const NO_SPECULATION: u8 = 3;
-/// From this pass on, every value that a loop carries may be of any kind.
-const LAST_PASS: u32 = 6;
+/// After this many passes that widened kinds, every value that a loop carries may be of any kind.
+const LAST_PASS: u32 = 5;
+/// After this many that found an object to escape, none stays sunk in a loop. After twice as many,
+/// none is sunk at all.
+const LAST_SINKING_PASS: u32 = 4;
 
 pub struct Request<'a> {
     pub gate: &'a Gate,
@@ -94,8 +110,14 @@ const UNUSED: Entry = Entry {
     is_stored: true,
 };
 
-/// The tracked slots of every active frame, outermost first.
-type State = Vec<Entry>;
+#[derive(Clone, Default)]
+struct State {
+    /// The tracked slots of every active frame, outermost first.
+    slots: Vec<Entry>,
+    objects: Objects,
+    /// For how many statements this path has been [kept apart](Translator::keep_apart).
+    time_apart: u8,
+}
 
 /// The unit's own function, or a call that is being inlined.
 struct Activation {
@@ -111,15 +133,28 @@ struct Activation {
     current: StmtId,
     /// The edges to statements that have not been translated yet.
     pending: BTreeMap<StmtId, Vec<Edge>>,
-    headers: HashMap<StmtId, LoopHeader>,
+    headers: HashMap<StmtId, Rc<LoopHeader>>,
     unrolling: Option<Unrolling>,
     /// The ways out of an inlined call.
     returns: Vec<(Edge, Val)>,
-    raises: Vec<Edge>,
+    /// With the raised value, if the engine has not been given it.
+    raises: Vec<(Edge, Option<Val>)>,
 }
 
-/// What earlier passes found each loop to carry in each slot: the possible and the likely kinds.
-type Carried = HashMap<(u64, StmtId, usize), (Kinds, Kinds)>;
+/// What earlier passes have found.
+#[derive(Default)]
+struct Findings {
+    /// The possible and the likely kinds of what loops carry.
+    carried: HashMap<Place, (Kinds, Kinds)>,
+    /// Where a loop cannot keep an object sunk.
+    misfits: HashSet<Place>,
+    /// The loops whose first round is to be peeled.
+    peeled: HashSet<Place>,
+    /// The origins of the statements that used a sunk object in a way that takes a real one.
+    makers: HashSet<u32>,
+    widening_passes: u32,
+    sinking_passes: u32,
+}
 
 struct Translator<'a> {
     vm: &'a mut Vm,
@@ -133,9 +168,13 @@ struct Translator<'a> {
     /// The slots of the methods that are being translated as part of an expression.
     pure_frames: Vec<Vec<Val>>,
     site: Site,
-    carried: &'a mut Carried,
-    pass: u32,
-    must_restart: bool,
+    /// A block that nothing reaches, whose parameters are the names of sunk objects.
+    nowhere: Block,
+    findings: &'a mut Findings,
+    /// Those of the findings' loops that this pass has peeled so far.
+    peeled: HashSet<Place>,
+    must_widen: bool,
+    must_sink_anew: bool,
     is_cancelled: bool,
     /// The kinds written so far to slots that are not tracked.
     untracked: HashMap<Slot, Kinds>,
@@ -146,29 +185,31 @@ struct Translator<'a> {
     calls_itself: bool,
     /// How many more statements may be copied by unrolling.
     unrolling_budget: usize,
+    /// And how many to keep objects sunk.
+    copying_budget: usize,
 }
 
 /// Returns `None` if a timeout or an interrupt comes first.
 pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)> {
-    let mut carried = Carried::default();
-    let mut pass = 0;
+    let mut findings = Findings::default();
     loop {
-        pass += 1;
-        let ir = Builder::new(2);
+        let mut ir = Builder::new(2);
         let mut translator = Translator {
             vm,
             request,
             frame: ir.param(0),
             position: ir.param(1),
+            nowhere: ir.create_block(),
             ir,
             manifest: Manifest::default(),
             activations: Vec::new(),
-            state: Vec::new(),
+            state: State::default(),
             pure_frames: Vec::new(),
             site: Site::default(),
-            carried: &mut carried,
-            pass,
-            must_restart: false,
+            findings: &mut findings,
+            peeled: HashSet::default(),
+            must_widen: false,
+            must_sink_anew: false,
             is_cancelled: false,
             untracked: HashMap::default(),
             inlined_statements: 0,
@@ -176,14 +217,20 @@ pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)>
             calls: 0,
             calls_itself: false,
             unrolling_budget: unroll::BUDGET,
+            copying_budget: unroll::COPYING_BUDGET,
         };
         translator.unit();
         if translator.is_cancelled {
             return None;
         }
-        if !translator.must_restart {
+        let makers = translator.ir.users_of_params(translator.nowhere);
+        let must_sink_anew = translator.must_sink_anew || !makers.is_empty();
+        if !(translator.must_widen || must_sink_anew) {
             return Some((translator.ir.finish(), translator.manifest));
         }
+        findings.widening_passes += u32::from(translator.must_widen);
+        findings.sinking_passes += u32::from(must_sink_anew);
+        findings.makers.extend(makers);
     }
 }
 
@@ -223,8 +270,10 @@ impl Translator<'_> {
         let manifest = &mut self.manifest;
         manifest.frame_size = manifest.frame_size.max(base + routine.frame_size);
         manifest.inline_depth = manifest.inline_depth.max(self.activations.len());
-        let first = self.state.len();
-        self.state.resize(first + liveness.slots.len(), UNUSED);
+        let first = self.state.slots.len();
+        self.state
+            .slots
+            .resize(first + liveness.slots.len(), UNUSED);
         self.activations.push(Activation {
             routine,
             liveness,
@@ -288,7 +337,7 @@ impl Translator<'_> {
                 let proof = self.ir.guard(matches, exit);
                 val = self.load_typed(address, tag, Load::new().after(proof));
             }
-            self.state[place].val = Some(val);
+            self.state.slots[place].val = Some(val);
         }
     }
 

@@ -1,167 +1,66 @@
-//! Objects with a fixed shape: instances, enum values, closures and cells.
+//! Objects with a fixed shape: instances, enum values, closures, bound methods and cells.
 
 use std::mem::offset_of;
-use std::rc::Rc;
 
-use hotleaf_jit::{Address, Cond, Load, Odds, Region, Value as Ir, Width};
+use hotleaf_jit::{Address, Cond, Load, Value as Ir, Width};
 
+use super::arguments::Args;
+use super::make::MOST_VALUES;
 use super::memory::{at, region};
-use super::value::{self, Val, only};
+use super::value::{self, ANY, Val};
 use super::{Emit, Halt, Translator};
 use crate::runtime::{
-    Class, ClassLayout, Closure, Heap, Instance, MemberKind, Tag, Value, VarCell, Variant,
-    VariantId,
+    Bound, Class, ClassLayout, Closure, Instance, MemberKind, Tag, Value, VarCell, Variant,
+    VariantId, member,
 };
+use crate::tier::blueprint::Blueprint;
+use crate::tier::members::Access;
+use crate::tier::notes::Escape;
+use crate::tier::unit::Kinds;
 use crate::tier::{ExitReason, helpers};
-use crate::tree::{ClassId, FieldDefault, FieldType, FunctionId, Profile, Slot, Stmt, Symbol};
-
-/// Whether a shape says more than its tag.
-fn has_detail(tag: Tag) -> bool {
-    matches!(
-        tag,
-        Tag::Instance | Tag::Variant | Tag::Class | Tag::Closure | Tag::Foreign
-    )
-}
+use crate::tree::{FieldDefault, FieldType, FunctionId, Profile, Slot, Symbol};
 
 impl Translator<'_> {
-    /// Drops the shapes that have died from a statement's profiles. The code keeps the others
-    /// alive, so that their ids cannot go to anything else while it guards on them.
-    pub(super) fn adopt_profiles(&mut self, stmt: &Stmt) {
-        let own = self.activations[0].routine.definition;
-        let mut adopt = |profile: &Profile| {
-            profile.retain_shapes(|shape| {
-                let definition = self.vm.definition_of_shape(shape);
-                self.manifest.constants.extend(definition.map(Value::from));
-                self.manifest.borrows |= definition.is_some_and(|it| !it.shares_file_with(&own));
-                let (tag, _) = Value::split_shape(shape);
-                definition.is_some() || !has_detail(tag) || tag == Tag::Foreign
-            });
-        };
-        adopt(&stmt.profile);
-        stmt.for_each_node(|expr| adopt(&expr.profile));
-    }
-
-    /// The shapes to specialise a site for, or none if there have been too many.
-    pub(super) fn shapes(&mut self, profile: &Profile, val: Val) -> Emit<Vec<u32>> {
-        let plain = only(val.kinds).filter(|&tag| !has_detail(tag));
-        if let Some(shape) = val.shape.or(plain.map(|tag| tag as u32)) {
-            return Ok(vec![shape]);
-        }
-        if profile.has(Profile::MEGAMORPHIC) {
-            return Ok(Vec::new());
-        }
-        let is_possible = |&shape: &u32| Value::split_shape(shape).0.bit() & val.kinds != 0;
-        match profile.shapes().filter(is_possible).collect::<Vec<_>>() {
-            shapes if shapes.is_empty() => self.cold(),
-            shapes => Ok(shapes),
-        }
-    }
-
-    pub(super) fn has_shape(&mut self, val: Val, shape: u32) -> Emit<Ir> {
-        let (tag, detail) = Value::split_shape(shape);
-        if !has_detail(tag) {
-            return Ok(self.is_kind(val, tag.bit()));
-        }
-        let verdict = self.test_kind(val, tag, |this, object| {
-            let own = this.detail(object);
-            Ok(this.compare_with(Cond::Eq, own, detail.into()))
-        });
-        Ok(verdict?.bits)
-    }
-
-    /// The value as one of this shape, which `proof` shows it to be.
-    fn assume_shape(&mut self, val: Val, shape: u32, proof: Ir) -> Val {
-        let (tag, _) = Value::split_shape(shape);
-        let mut val = self.assume(val, tag, proof);
-        if has_detail(tag) && val.shape.is_none() {
-            val.bits = self.ir.pin(val.bits, proof);
-        }
-        Val {
-            shape: Some(shape),
-            ..val
-        }
-    }
-
-    pub(super) fn guard_shape(&mut self, val: Val, shape: u32, reason: ExitReason) -> Emit<Val> {
-        let narrowed = self.narrow_or(val, Value::split_shape(shape).0, reason)?;
-        let matches = self.has_shape(narrowed, shape)?;
-        let proof = self.guard(matches, reason)?;
-        let shaped = self.assume_shape(narrowed, shape, proof);
-        self.refine(narrowed, shaped);
-        Ok(shaped)
-    }
-
-    /// If all the shapes have one tag, checks that once.
-    fn narrow_for(&mut self, val: Val, shapes: &[u32], reason: ExitReason) -> Emit<Val> {
-        let kinds = shapes
-            .iter()
-            .fold(0, |all, &shape| all | Value::split_shape(shape).0.bit());
-        only(kinds).map_or(Ok(val), |tag| self.narrow_or(val, tag, reason))
-    }
-
-    /// The value that `arm` gives for whichever of the shapes `val` has. There is at least one.
-    pub(super) fn by_shape(
-        &mut self,
-        val: Val,
-        shapes: &[u32],
-        arm: &mut dyn FnMut(&mut Self, Val, u32) -> Emit<Val>,
-    ) -> Emit<Val> {
-        let val = self.narrow_for(val, shapes, ExitReason::Type)?;
-        let (shape, others) = (shapes[0], &shapes[1..]);
-        if others.is_empty() {
-            let val = self.guard_shape(val, shape, ExitReason::Type)?;
-            return arm(self, val, shape);
-        }
-        let matches = self.has_shape(val, shape)?;
-        self.choose(matches, Odds::Unknown, |this, matches| match matches {
-            true => {
-                let proof = this.ir.anchor();
-                let val = this.assume_shape(val, shape, proof);
-                arm(this, val, shape)
-            }
-            false => this.by_shape(val, others, arm),
-        })
-    }
-
-    /// Translates the rest of the statement once for each of the shapes. There is at least one.
-    pub(super) fn fork_by_shape(
-        &mut self,
-        val: Val,
-        shapes: &[u32],
-        reason: ExitReason,
-        mut rest: impl FnMut(&mut Self, Val, u32) -> Emit<()>,
-    ) -> Emit<()> {
-        let val = self.narrow_for(val, shapes, reason)?;
-        let (others, last) = (&shapes[..shapes.len() - 1], shapes[shapes.len() - 1]);
-        self.site.is_polymorphic |= !others.is_empty();
-        for &shape in others {
-            let matches = self.has_shape(val, shape)?;
-            self.fork(matches, Odds::Unknown, |this| {
-                let proof = this.ir.anchor();
-                let val = this.assume_shape(val, shape, proof);
-                rest(this, val, shape)
-            })?;
-        }
-        let val = self.guard_shape(val, last, reason)?;
-        rest(self, val, last)
-    }
-
-    /// The layout behind the shape of an instance or a class.
-    pub(super) fn layout_of(&self, shape: u32) -> Rc<ClassLayout> {
-        Rc::clone(self.vm.class_layout(ClassId(Value::split_shape(shape).1)))
-    }
-
-    pub(super) fn field_address(
-        &self,
-        layout: &ClassLayout,
-        instance: Ir,
-        index: usize,
-    ) -> Address {
+    fn field_address(&mut self, layout: &ClassLayout, instance: Val, index: usize) -> Address {
+        let instance = self.made(instance, Escape::Stored).bits;
         at(
             region::fields(layout.id),
             instance,
             size_of::<Instance>() + index * value::SIZE,
         )
+    }
+
+    pub(super) fn instance_field(
+        &mut self,
+        layout: &ClassLayout,
+        instance: Val,
+        index: usize,
+        seen: Kinds,
+    ) -> Emit<Val> {
+        if let Some(sunk) = self.sunk(instance) {
+            return self.part(&sunk, 1 + index, seen);
+        }
+        let address = self.field_address(layout, instance, index);
+        self.load_value(address, seen, Load::new())
+    }
+
+    /// A value that never changes at this offset of an object, which is this part of a sunk one.
+    fn fixed_part(
+        &mut self,
+        object: Val,
+        (part, offset): (usize, usize),
+        seen: Kinds,
+        proof: Ir,
+    ) -> Emit<Val> {
+        if let Some(sunk) = self.sunk(object).filter(|it| part < it.parts.len()) {
+            return self.part(&sunk, part, seen);
+        }
+        let address = at(
+            region::FIXED,
+            self.made(object, Escape::BuiltIn).bits,
+            offset,
+        );
+        self.load_value(address, seen, Load::new().immutable().after(proof))
     }
 
     /// The closure of a method or static function, given its class.
@@ -182,6 +81,10 @@ impl Translator<'_> {
     }
 
     pub(super) fn class_of(&mut self, instance: Val) -> Val {
+        if let Some(sunk) = self.sunk(instance) {
+            return sunk.parts[0];
+        }
+        let instance = self.made(instance, Escape::BuiltIn);
         let class = self.load_fixed(Width::I64, instance.bits, offset_of!(Instance, class));
         self.typed(Tag::Class, class)
     }
@@ -193,7 +96,7 @@ impl Translator<'_> {
             .filter(|it| matches!(it.tag(), Tag::Class | Tag::Enum | Tag::StdModule))?;
         let member = self
             .vm
-            .without_effects(|vm| crate::runtime::member::get_field(vm, owner, name))?;
+            .without_effects(|vm| member::get_field(vm, owner, name))?;
         Some(self.constant(member))
     }
 
@@ -213,7 +116,10 @@ impl Translator<'_> {
             return Err(Halt::Unsupported);
         }
         if shapes.is_empty() {
-            return generic(self, target);
+            return match self.find_member(profile, target, name, Access::Read)? {
+                Some(found) => self.read_member(found, profile.results()),
+                None => generic(self, target),
+            };
         }
         self.by_shape(
             target,
@@ -221,11 +127,17 @@ impl Translator<'_> {
             &mut |this, target, shape| match Value::split_shape(shape) {
                 (Tag::Instance, _) => {
                     let layout = this.layout_of(shape);
-                    let Some(MemberKind::Field(index)) = layout.find(name) else {
-                        return generic(this, target);
-                    };
-                    let address = this.field_address(&layout, target.bits, index);
-                    this.load_value(address, profile.results(), Load::new())
+                    match layout.find(name) {
+                        Some(MemberKind::Field(index)) => {
+                            this.instance_field(&layout, target, index, profile.results())
+                        }
+                        Some(MemberKind::Method(index, id)) => {
+                            let class = this.class_of(target);
+                            let method = this.class_function(class, index);
+                            Ok(this.sink(Blueprint::Bound(Some(id)), &[target, method]))
+                        }
+                        _ => generic(this, target),
+                    }
                 }
                 (Tag::Variant, id) => match this
                     .vm
@@ -237,11 +149,24 @@ impl Translator<'_> {
                     Some(index) => this.payload(profile, target, index, this.ir.always()),
                     None => generic(this, target),
                 },
-                (Tag::Dict, _) => this.dict_field(profile, target, name),
+                (Tag::Dict, _)
+                    if member::builtin_method(this.vm, shape, name).is_none()
+                        || this.site.level == 0 =>
+                {
+                    let key = this.constant(this.vm.symbol_string(name));
+                    this.key(profile, profile.results(), target, key)
+                }
                 (Tag::List, _) if this.vm.name(name) == "length" => {
                     let len = this.list_len(target);
                     Ok(this.typed(Tag::Int, len))
                 }
+                (Tag::List | Tag::Str, _) => match member::builtin_method(this.vm, shape, name) {
+                    Some(method) => {
+                        let method = this.constant(method);
+                        Ok(this.sink(Blueprint::Bound(None), &[target, method]))
+                    }
+                    None => generic(this, target),
+                },
                 _ => generic(this, target),
             },
         )
@@ -255,6 +180,12 @@ impl Translator<'_> {
         val: Val,
     ) -> Emit<()> {
         let shapes = self.shapes(profile, target)?;
+        if shapes.is_empty()
+            && let Some(found) = self.find_member(profile, target, name, Access::Write)?
+        {
+            self.write_member(found, val);
+            return Ok(());
+        }
         let is_inline =
             |&shape: &u32| matches!(Value::split_shape(shape).0, Tag::Instance | Tag::Dict);
         if shapes.is_empty() || !shapes.iter().all(is_inline) {
@@ -262,7 +193,8 @@ impl Translator<'_> {
         }
         let stored = self.by_shape(target, &shapes, &mut |this, target, shape| {
             if target.is(Tag::Dict) {
-                this.set_dict_field(profile, target, name, val)?;
+                let key = this.constant(this.vm.symbol_string(name));
+                this.set_key(profile, target, key, val)?;
                 return Ok(this.constant(Value::UNIT));
             }
             let layout = this.layout_of(shape);
@@ -270,8 +202,11 @@ impl Translator<'_> {
                 return Err(Halt::Unsupported);
             };
             let val = this.check_field(&layout, index, val)?;
-            this.store_value(this.field_address(&layout, target.bits, index), val);
-            this.note_store(target.bits, val);
+            if !this.set_part(target, 1 + index, val) {
+                let address = this.field_address(&layout, target, index);
+                this.store_value(address, val);
+                this.note_store(target, val);
+            }
             Ok(this.constant(Value::UNIT))
         });
         stored.map(drop)
@@ -296,77 +231,54 @@ impl Translator<'_> {
             let has_field = matches!(self.layout_of(shape).find(name), Some(MemberKind::Field(_)));
             return Ok(self.constant(Value::bool(has_field)));
         }
+        if shapes == [Tag::Dict as u32] {
+            let (dict, key) = (
+                self.narrow(val, Tag::Dict)?,
+                self.constant(self.vm.symbol_string(name)),
+            );
+            return self.contains_key(profile, dict, key);
+        }
         let args = [&[self.ir.int(name.0.into())], &self.halves(val)[..]].concat();
         let has_key = self.call_reader(helpers::has_key as *const (), &args);
         let has_key = self.ir.int_to_bool(has_key);
         Ok(self.typed(Tag::Bool, has_key))
     }
 
-    /// Makes an object whose header is followed by one word and then by values.
-    fn new_object(
-        &mut self,
-        (tag, detail): (Tag, u32),
-        word: Ir,
-        region: Region,
-        vals: &[Val],
-    ) -> Emit<Val> {
-        const HEAD: usize = 2 * size_of::<u64>();
-        const _: () = assert!(
-            size_of::<Instance>() == HEAD
-                && size_of::<Closure>() == HEAD
-                && size_of::<Variant>() == HEAD
-        );
-        let size = HEAD + vals.len() * value::SIZE;
-        if size > Heap::MAX_SMALL_SIZE {
-            return Err(Halt::Unsupported);
+    fn new_object(&mut self, blueprint: Blueprint, parts: &[Val]) -> Emit<Val> {
+        match parts.len() <= MOST_VALUES {
+            true => Ok(self.sink(blueprint, parts)),
+            false => Err(Halt::Unsupported),
         }
-        let object = self.allocate(tag, size, detail);
-        self.ir.store(
-            Width::I64,
-            at(region::FIXED, object, size_of::<u64>()),
-            word,
-        );
-        for (index, &val) in vals.iter().enumerate() {
-            self.store_value(at(region, object, HEAD + index * value::SIZE), val);
-        }
-        Ok(Val {
-            shape: Some(Value::shape_of(tag, detail)),
-            ..self.typed(tag, object)
-        })
     }
 
-    /// Makes an instance. A field that is `None` takes its default, which must be a literal.
-    pub(super) fn new_instance(
-        &mut self,
-        class: Val,
-        layout: &ClassLayout,
-        given: &[Option<Val>],
-    ) -> Emit<Val> {
-        let mut fields = Vec::new();
-        for (index, (field, given)) in layout.fields.iter().zip(given).enumerate() {
-            let val = match (given, field.default) {
-                (Some(val), _) => *val,
-                (None, FieldDefault::Literal(_)) => self.constant(field.literal),
-                (None, _) => return Err(Halt::Unsupported),
+    /// A new instance, if the defaults that it needs have no effects.
+    pub(super) fn construct(&mut self, class: Val, layout: &ClassLayout, args: &Args) -> Emit<Val> {
+        let names: Vec<_> = layout.fields.iter().map(|field| Some(field.name)).collect();
+        let mut parts = vec![class];
+        for (index, given) in args.bind(&names)?.into_iter().enumerate() {
+            let val = match (given, layout.fields[index].default) {
+                (Some(val), _) => val,
+                (None, FieldDefault::Literal(_)) => self.constant(layout.fields[index].literal),
+                (None, FieldDefault::Computed(member)) => {
+                    let default = self.class_function(class, member as usize);
+                    let closure = default
+                        .constant
+                        .and_then(Value::as_closure)
+                        .ok_or(Halt::Unsupported)?;
+                    self.pure_function(closure.routine().id, default, &Args::default())?
+                }
+                (None, FieldDefault::Required) => return Err(Halt::Unsupported),
             };
-            fields.push(self.check_field(layout, index, val)?);
+            parts.push(self.check_field(layout, index, val)?);
         }
-        self.new_object(
-            (Tag::Instance, layout.id.0),
-            class.bits,
-            region::fields(layout.id),
-            &fields,
-        )
+        self.new_object(Blueprint::Instance(layout.id), &parts)
     }
 
     pub(super) fn new_variant(&mut self, id: VariantId, payload: &[Val]) -> Emit<Val> {
-        if payload.is_empty() {
-            return Ok(self.constant(self.vm.variant(id).value));
+        match payload {
+            [] => Ok(self.constant(self.vm.variant(id).value)),
+            _ => self.new_object(Blueprint::Variant(id), payload),
         }
-        let word = self
-            .ir
-            .int(Variant::word_after_header(payload.len()) as i64);
-        self.new_object((Tag::Variant, id.0), word, region::FIXED, payload)
     }
 
     pub(super) fn payload(
@@ -376,21 +288,12 @@ impl Translator<'_> {
         index: usize,
         proof: Ir,
     ) -> Emit<Val> {
-        let address = at(
-            region::FIXED,
-            variant.bits,
-            size_of::<Variant>() + index * value::SIZE,
-        );
-        self.load_value(
-            address,
-            profile.results(),
-            Load::new().immutable().after(proof),
-        )
+        let offset = size_of::<Variant>() + index * value::SIZE;
+        self.fixed_part(variant, (index, offset), profile.results(), proof)
     }
 
     pub(super) fn new_closure(&mut self, id: FunctionId, captures: &[Val]) -> Emit<Val> {
-        let routine = self.address_of(Rc::as_ptr(self.vm.routine(id)));
-        self.new_object((Tag::Closure, id.0), routine, region::FIXED, captures)
+        self.new_object(Blueprint::Closure(id), captures)
     }
 
     pub(super) fn capture(&mut self, profile: &Profile, index: usize) -> Emit<Val> {
@@ -398,23 +301,60 @@ impl Translator<'_> {
         if let Some(closure) = closure.constant.and_then(Value::as_closure) {
             return Ok(self.constant(closure.captures()[index]));
         }
-        let closure = self.narrow(closure, Tag::Closure)?;
-        let address = at(
-            region::FIXED,
-            closure.bits,
+        let (closure, offset) = (
+            self.narrow(closure, Tag::Closure)?,
             size_of::<Closure>() + index * value::SIZE,
         );
-        self.load_value(address, profile.results(), Load::new().immutable())
+        self.fixed_part(
+            closure,
+            (index, offset),
+            profile.results(),
+            self.ir.always(),
+        )
     }
 
-    pub(super) fn new_cell(&mut self, content: Val) -> Val {
-        let cell = self.allocate(Tag::Cell, size_of::<VarCell>(), 0);
-        self.store_value(at(region::CELLS, cell, offset_of!(VarCell, value)), content);
-        self.typed(Tag::Cell, cell)
+    /// The receiver and the method of a bound method, which `is_script` if it is a closure.
+    pub(super) fn unbind(&mut self, bound: Val, is_script: bool) -> Emit<[Val; 2]> {
+        if let Some(known) = bound.constant.and_then(Value::as_bound) {
+            return Ok([known.receiver, known.method].map(|part| self.constant(part)));
+        }
+        let always = self.ir.always();
+        let seen = match is_script {
+            true => [Tag::Instance.bit(), Tag::Closure.bit()],
+            false => [ANY; 2],
+        };
+        Ok([
+            self.fixed_part(bound, (0, offset_of!(Bound, receiver)), seen[0], always)?,
+            self.fixed_part(bound, (1, offset_of!(Bound, method)), seen[1], always)?,
+        ])
     }
 
-    pub(super) fn cell_address(&mut self, cell: Val) -> Emit<Address> {
-        let cell = self.narrow(cell, Tag::Cell)?;
+    fn cell_address(&mut self, cell: Val) -> Emit<Address> {
+        let cell = self.object(cell, Tag::Cell)?;
         Ok(at(region::CELLS, cell.bits, offset_of!(VarCell, value)))
+    }
+
+    /// What a cell holds, which must be defined.
+    pub(super) fn cell_value(&mut self, cell: Val, seen: Kinds) -> Emit<Val> {
+        let val = match self.sunk(cell) {
+            Some(sunk) => self.part(&sunk, 0, seen)?,
+            None => {
+                let address = self.cell_address(cell)?;
+                self.load_value(address, seen, Load::new())?
+            }
+        };
+        if val.kinds & Tag::Undefined.bit() != 0 {
+            self.guard_compare(Cond::Ne, val.tag, Tag::Undefined as i64, ExitReason::Error)?;
+        }
+        Ok(val)
+    }
+
+    pub(super) fn set_cell(&mut self, cell: Val, val: Val) -> Emit<()> {
+        if !self.set_part(cell, 0, val) {
+            let address = self.cell_address(cell)?;
+            self.store_value(address, val);
+            self.note_store(cell, val);
+        }
+        Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! Operator methods in the middle of an expression.
+//! Calls without effects: operator methods in the middle of an expression, and base cases.
 //!
 //! A statement can only be resumed from its start, so in general it cannot go on after a call. But
 //! a method that just computes and allocates has no effect to repeat. Such a method is translated
@@ -8,12 +8,12 @@ use std::rc::Rc;
 
 use hotleaf_jit::Odds;
 
-use super::call::Args;
+use super::arguments::Args;
 use super::value::Val;
 use super::{Emit, Halt, Translator};
 use crate::runtime::{MemberKind, Operator, Routine, Tag, Value, member};
 use crate::tier::ExitReason;
-use crate::tree::{Call, Callee, FunctionId, Profile, StmtId, StmtKind};
+use crate::tree::{Call, Callee, FunctionId, Profile, Stmt, StmtId, StmtKind};
 
 /// How many statements of such methods one statement may take in.
 const MAX_STATEMENTS: usize = 96;
@@ -50,7 +50,7 @@ impl Translator<'_> {
         self.pure_function(id, closure, &args.after(receiver))
     }
 
-    fn pure_function(&mut self, id: FunctionId, closure: Val, args: &Args) -> Emit<Val> {
+    pub(super) fn pure_function(&mut self, id: FunctionId, closure: Val, args: &Args) -> Emit<Val> {
         let routine = Rc::clone(self.vm.routine(id));
         let slot_count = routine.function.slot_count as usize;
         if !self.request.speculates
@@ -70,6 +70,60 @@ impl Translator<'_> {
             self.manifest.inlined.push(routine);
         }
         result
+    }
+
+    /// If a function starts with a test that often returns at once, makes that test here, and
+    /// completes the statement without the call. Most calls of a recursive function end so.
+    pub(super) fn unless_base_case(
+        &mut self,
+        stmt: &Stmt,
+        routine: &Rc<Routine>,
+        closure: Val,
+        parameters: &[Val],
+    ) -> Emit<()> {
+        let (first, slot_count) = (
+            &routine.function.statements[0],
+            routine.function.slot_count as usize,
+        );
+        let StmtKind::Branch {
+            ref condition,
+            otherwise,
+        } = first.kind
+        else {
+            return Ok(());
+        };
+        let [taken, passed] = [true, false].map(|side| u64::from(first.profile.branch_count(side)));
+        let sides = [(true, first.next, taken), (false, otherwise, passed)];
+        let is_base = |&(_, start, count): &(bool, StmtId, u64)| {
+            count * 4 > taken + passed && returns_at_once(routine, start)
+        };
+        let is_plain = self.site.level == 0
+            && self.request.speculates
+            && slot_count <= MAX_STATEMENTS
+            && is_plain(first);
+        let Some((side, start, count)) = sides.into_iter().find(is_base).filter(|_| is_plain)
+        else {
+            return Ok(());
+        };
+        let mut slots = [&[closure], parameters].concat();
+        slots.resize(slot_count, closure);
+        self.manifest.inline_depth = self.manifest.inline_depth.max(self.activations.len());
+        self.manifest.constants.push(routine.definition.into());
+        self.adopt_profiles(first);
+        self.pure_frames.push(slots.clone());
+        let holds = self
+            .expr(condition)
+            .and_then(|condition| self.truth(condition));
+        self.pure_frames.pop();
+        let is_base = if side { holds? } else { self.ir.not(holds?) };
+        self.fork(
+            is_base,
+            Odds::from_counts(count + 1, taken + passed - count + 1),
+            |this| {
+                let result = this.pure_body(routine, start, slots)?;
+                this.finish_call(stmt, result)
+            },
+        )
     }
 
     /// What the function returns when it goes on at `id` with these slots.
@@ -113,7 +167,7 @@ impl Translator<'_> {
     }
 
     fn pure_call(&mut self, profile: &Profile, call: &Call) -> Emit<Val> {
-        let (first, mut args) = self.evaluate_call(call)?;
+        let (first, mut args) = self.evaluate_call(call, call.args.len())?;
         let callee = match call.callee {
             Callee::Value(_) => first.constant,
             Callee::Method { name, .. } => {
@@ -146,4 +200,39 @@ impl Translator<'_> {
             result.ok_or(Halt::Unsupported)
         }
     }
+}
+
+/// Whether a statement is short, and has never needed more than built-in operators or a class.
+fn is_plain(stmt: &Stmt) -> bool {
+    let (mut nodes, mut operands) = (0, 0);
+    stmt.for_each_node(|expr| {
+        nodes += 1;
+        operands |= expr.profile.operand(0);
+    });
+    let is_class = |shape| Value::split_shape(shape).0 == Tag::Class;
+    let only_constructs = match &stmt.kind {
+        StmtKind::Call(Call {
+            callee: Callee::Value(_),
+            ..
+        }) => stmt.profile.shapes().map(is_class).eq([true]),
+        other => matches!(
+            other,
+            StmtKind::Set(..) | StmtKind::Return(_) | StmtKind::Branch { .. }
+        ),
+    };
+    only_constructs
+        && nodes <= 12
+        && stmt.profile.failures.get() == 0
+        && operands & (Tag::Instance.bit() | Tag::Foreign.bit()) == 0
+}
+
+fn returns_at_once(routine: &Routine, start: StmtId) -> bool {
+    let statements = &routine.function.statements;
+    let path = std::iter::successors(Some(&statements[start.index()]), |it| {
+        Some(&statements[it.next.index()])
+    });
+    let is_straight = |it: &&Stmt| is_plain(it) && !matches!(it.kind, StmtKind::Branch { .. });
+    path.take(3)
+        .take_while(is_straight)
+        .any(|it| matches!(it.kind, StmtKind::Return(_)))
 }

@@ -14,6 +14,7 @@ use crate::runtime::{Routine, Tag};
 use crate::tier::exits::{Lesson, Resume};
 use crate::tier::helpers;
 use crate::tier::liveness::places;
+use crate::tier::notes::Escape;
 use crate::tier::unit::{Kinds, status};
 use crate::tree::{ExprKind, Slot, Stmt, StmtId, StmtKind};
 
@@ -25,17 +26,14 @@ impl Translator<'_> {
     /// Puts in their frames the objects that are needed after a call that may collect, and
     /// records the position of each active call.
     pub(super) fn prepare_for_call(&mut self, then: Resume) {
-        for (depth, needed) in self.needed_slots(then).into_iter().enumerate() {
+        self.root_slots(&self.live_indexes(then));
+        self.record_positions();
+    }
+
+    pub(super) fn record_positions(&mut self) {
+        for depth in 0..self.activations.len() {
             let activation = &self.activations[depth];
             let pos = activation.routine.function.statements[activation.current.index()].pos;
-            for index in places(needed).map({
-                let first = activation.first;
-                move |place| first + place
-            }) {
-                if self.state[index].val.is_some_and(|val| val.needs_root()) {
-                    self.flush(index);
-                }
-            }
             let (address, pos) = (
                 at(region::POSITIONS, self.position, depth * size_of::<u64>()),
                 self.ir.int(pos.0.into()),
@@ -88,7 +86,9 @@ impl Translator<'_> {
             return self.ir.poll(signals, 0, exit);
         }
         let (quiet, state) = (self.if_signalled(), self.state.clone());
+        self.site.is_rooting_only = true;
         self.prepare_for_call(Resume::At(head));
+        self.site.is_rooting_only = false;
         let args = [
             self.offset(self.frame, self.top().base * value::SIZE),
             self.address_of(Rc::as_ptr(&self.top().routine)),
@@ -129,7 +129,8 @@ impl Translator<'_> {
         let (routine, id, first, base) =
             (Rc::clone(&top.routine), top.current, top.first, top.base);
         let stmt = &routine.function.statements[id.index()];
-        places(top.liveness.reads(stmt)).for_each(|place| self.flush(first + place));
+        places(top.liveness.reads(stmt))
+            .for_each(|place| self.flush(first + place, Escape::Interpreted));
         self.prepare_for_call(Resume::Raising);
         let lone = Rc::new(LoneStatement::new(self.vm, &routine, id));
         let args = [

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::mem::offset_of;
 
-use hotleaf_jit::{Cond, Load, Odds, Value as Ir};
+use hotleaf_jit::{Odds, Value as Ir};
 
 use super::divide::tested_remainder;
 use super::memory::{at, region};
-use super::value::{INT, Val};
+use super::value::{ANY, INT, Val};
 use super::{Emit, Halt, SLOW_PATHS, Translator};
 use crate::runtime::{Operator, Tag, VarCell};
 use crate::tier::ExitReason;
@@ -53,7 +53,11 @@ impl Translator<'_> {
                 declares: false,
             } => self.set_global(global, value)?,
             StmtKind::SetCell { cell, value, name } => {
-                self.set_cell(cell, value, name.is_some())?
+                let (cell, val) = (self.expr(cell)?, self.expr(value)?);
+                if name.is_some() {
+                    self.cell_value(cell, ANY)?;
+                }
+                self.set_cell(cell, val)?;
             }
             StmtKind::SetIndex {
                 target,
@@ -92,9 +96,7 @@ impl Translator<'_> {
                 name,
                 found,
             } => self.lookup(&stmt.profile, receiver, name, found)?,
-            StmtKind::Iterate { state, iterable } => {
-                self.iterate(&stmt.profile, *state, iterable)?
-            }
+            StmtKind::Iterate { state, iterable } => return self.iterate(stmt, *state, iterable),
             StmtKind::IterateRange {
                 state,
                 start,
@@ -110,9 +112,14 @@ impl Translator<'_> {
                 done,
                 pair,
             } => return self.next(stmt, *state, *item, *done, pair.as_ref()),
-            StmtKind::Raise(_) | StmtKind::Mismatch(_) | StmtKind::Reraise { .. }
-                if self.site.level < SLOW_PATHS =>
-            {
+            StmtKind::Raise(value) => return self.raise(value),
+            &StmtKind::Reraise { error, origin } => return self.reraise(error, origin),
+            &StmtKind::Catch { error, origin } => self.catch(&stmt.profile, error, origin),
+            &StmtKind::Open(resource) => return self.call_hook(stmt, resource, &[Operator::Open]),
+            &StmtKind::Close(resource) => {
+                return self.call_hook(stmt, resource, &[Operator::Close, Operator::FallbackClose]);
+            }
+            StmtKind::Mismatch(_) if self.site.level < SLOW_PATHS => {
                 return Err(self.fail(ExitReason::Error));
             }
             _ => return Err(Halt::Unsupported),
@@ -191,6 +198,10 @@ impl Translator<'_> {
 
     fn switch(&mut self, stmt: &Stmt, value: Slot, first: i64, targets: &[StmtId]) -> Emit<()> {
         let mut val = self.get_slot(value);
+        if val.kinds & INT == 0 {
+            self.go_to(stmt.next);
+            return Ok(());
+        }
         if val.likely == INT {
             val = self.settle(val)?;
         }
@@ -233,19 +244,8 @@ impl Translator<'_> {
         let (val, address) = (self.expr(value)?, self.global_address(id));
         self.store_value(address, val);
         let cell = self.ir.int(self.vm.global(id).cell.address() as i64);
+        let cell = self.typed(Tag::Cell, cell);
         self.note_store(cell, val);
-        Ok(())
-    }
-
-    fn set_cell(&mut self, cell: &Expr, value: &Expr, must_exist: bool) -> Emit<()> {
-        let (cell, val) = (self.expr(cell)?, self.expr(value)?);
-        let address = self.cell_address(cell)?;
-        if must_exist {
-            let old = self.load_dynamic(address, 0, Load::new());
-            self.guard_compare(Cond::Ne, old.tag, Tag::Undefined as i64, ExitReason::Error)?;
-        }
-        self.store_value(address, val);
-        self.note_store(cell.bits, val);
         Ok(())
     }
 
@@ -262,7 +262,7 @@ impl Translator<'_> {
             let target = this.narrow(target, if is_list { Tag::List } else { Tag::Dict })?;
             match is_list {
                 true => this.set_element(profile, target, index, value)?,
-                false => this.set_key(target, index, value)?,
+                false => this.set_key(profile, target, index, value)?,
             }
             Ok(this.constant(crate::runtime::Value::UNIT))
         })?;

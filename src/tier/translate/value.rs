@@ -5,6 +5,7 @@ use hotleaf_jit::{Block, Cond, Type, Value as Ir};
 use super::{Emit, Translator};
 use crate::runtime::{Tag, Value};
 use crate::tier::ExitReason;
+use crate::tier::notes::Escape;
 use crate::tier::unit::Kinds;
 
 pub const SIZE: usize = size_of::<Value>();
@@ -94,6 +95,7 @@ impl Translator<'_> {
 
     /// The payload as an `I64`.
     pub(super) fn word(&mut self, val: Val) -> Ir {
+        let val = self.made(val, Escape::BuiltIn);
         match self.ir.type_of(val.bits) {
             Type::F64 => self.ir.float_to_bits(val.bits),
             Type::Bool => self.ir.bool_to_int(val.bits),
@@ -170,10 +172,20 @@ impl Translator<'_> {
     /// Lets every slot that holds `old` benefit from what is now known of it.
     pub(super) fn refine(&mut self, old: Val, new: Val) {
         if self.site.open_choices == 0 {
-            let vals = self.state.iter_mut().filter_map(|entry| entry.val.as_mut());
+            let vals = self
+                .state
+                .slots
+                .iter_mut()
+                .filter_map(|entry| entry.val.as_mut());
             vals.filter(|val| val.is_same(&old))
                 .for_each(|val| *val = new);
         }
+    }
+
+    /// Guards that the value has this tag, and gives its address.
+    pub(super) fn object(&mut self, val: Val, tag: Tag) -> Emit<Val> {
+        let val = self.narrow(val, tag)?;
+        Ok(self.made(val, Escape::BuiltIn))
     }
 
     pub(super) fn int(&mut self, val: Val) -> Emit<Ir> {

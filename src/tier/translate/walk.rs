@@ -4,20 +4,25 @@ use std::mem::offset_of;
 
 use hotleaf_jit::{CheckedOp, Cond, Load, Odds, Value as Ir, Width};
 
-use super::call::Args;
-use super::dict::value_of;
-use super::memory::{at, region};
-use super::value::{ANY, INT, Val};
+use super::arguments::Args;
+use super::memory::region;
+use super::value::{ANY, INT, Val, only};
 use super::{Emit, Halt, Translator};
 use crate::runtime::{Operator, Range, Str, Tag, Value};
-use crate::tier::ExitReason;
+use crate::tier::blueprint::Blueprint;
+use crate::tier::exits::Resume;
+use crate::tier::notes::Escape;
+use crate::tier::{ExitReason, helpers};
 use crate::tree::{Expr, Pair, Profile, Slot, Stmt, StmtId};
 
 /// How often a walk is taken to have another item. The way out is rare, but not cold.
 const HAS_MORE: Odds = Odds::Percent(94);
 
+/// The source, cursor and limit with which a walk begins.
+type Start = (Val, Ir, Ir);
+
 impl Translator<'_> {
-    fn begin_walk(&mut self, state: Slot, source: Val, cursor: Ir, limit: Ir) {
+    fn begin_walk(&mut self, state: Slot, (source, cursor, limit): Start) {
         let vals = [
             source,
             self.typed(Tag::Int, cursor),
@@ -28,48 +33,112 @@ impl Translator<'_> {
         }
     }
 
-    pub(super) fn iterate(&mut self, profile: &Profile, state: Slot, iterable: &Expr) -> Emit<()> {
+    pub(super) fn iterate(&mut self, stmt: &Stmt, state: Slot, iterable: &Expr) -> Emit<()> {
         let iterable = self.expr(iterable)?;
-        let [shape] = self.shapes(profile, iterable)?[..] else {
-            return Err(Halt::Unsupported);
-        };
-        let is_own_source = match Value::split_shape(shape).0 {
-            Tag::Range => {
-                let range = self
-                    .guard_shape(iterable, shape, ExitReason::Iterator)?
-                    .bits;
-                let parts = [
-                    offset_of!(Range, start),
-                    offset_of!(Range, end),
-                    offset_of!(Range, step),
-                ];
-                let parts = parts.map(|offset| self.load_fixed(Width::I64, range, offset));
-                let inclusive = self.load_fixed(Width::U8, range, offset_of!(Range, inclusive));
-                let inclusive = self.ir.int_to_bool(inclusive);
-                return self.begin_counting(state, parts, inclusive);
-            }
-            Tag::List | Tag::Str | Tag::Dict => true,
-            Tag::Instance => {
-                let layout = self.layout_of(shape);
-                layout.operator(Operator::Iter).is_none()
-                    && layout.operator(Operator::Next).is_some()
-            }
-            _ => false,
-        };
-        if !is_own_source {
+        let shapes = self.shapes(&stmt.profile, iterable)?;
+        if shapes.is_empty() {
             return Err(Halt::Unsupported);
         }
-        let (source, zero) = (
-            self.guard_shape(iterable, shape, ExitReason::Iterator)?,
-            self.ir.int(0),
-        );
-        let limit = if source.is(Tag::Dict) {
-            self.dict_version(source)
-        } else {
-            zero
+        self.fork_by_shape(
+            iterable,
+            &shapes,
+            ExitReason::Iterator,
+            |this, source, shape| {
+                let layout = source.is(Tag::Instance).then(|| this.layout_of(shape));
+                if let Some(method) = layout.and_then(|layout| layout.operator(Operator::Iter)) {
+                    return this.call_method(stmt, method, source, &Args::default());
+                }
+                let (walk, fits) = this.walk_over(source).ok_or(Halt::Unsupported)?;
+                this.guard(fits, ExitReason::Iterator)?;
+                this.begin_walk(state, walk);
+                this.go_to(stmt.next);
+                Ok(())
+            },
+        )
+    }
+
+    /// The walk over a value that needs no `op_iter`, and the condition under which it is right.
+    fn walk_over(&mut self, source: Val) -> Option<(Start, Ir)> {
+        let (zero, always) = (self.ir.int(0), self.ir.bool(true));
+        let limit = match only(source.kinds)? {
+            Tag::Range => {
+                let (parts, inclusive) = self.range_parts(source);
+                return Some(self.counting(parts, inclusive));
+            }
+            Tag::List | Tag::Str => zero,
+            Tag::Dict => self.dict_version(source),
+            Tag::Instance => self
+                .layout_of(source.shape?)
+                .operator(Operator::Next)
+                .map(|_| zero)?,
+            _ => return None,
         };
-        self.begin_walk(state, source, zero, limit);
+        Some(((source, zero, limit), always))
+    }
+
+    /// A range's start, end and step, and whether it is inclusive.
+    pub(super) fn range_parts(&mut self, range: Val) -> ([Ir; 3], Ir) {
+        if let Some(sunk) = self.sunk(range) {
+            let inclusive = self
+                .ir
+                .bool(sunk.blueprint == Blueprint::Range { inclusive: true });
+            return ([0, 1, 2].map(|index| sunk.parts[index].bits), inclusive);
+        }
+        let range = self.word(range);
+        let offsets = [
+            offset_of!(Range, start),
+            offset_of!(Range, end),
+            offset_of!(Range, step),
+        ];
+        let parts = offsets.map(|offset| self.load_fixed(Width::I64, range, offset));
+        let inclusive = self.load_fixed(Width::U8, range, offset_of!(Range, inclusive));
+        (parts, self.ir.int_to_bool(inclusive))
+    }
+
+    pub(super) fn new_range(&mut self, parts: [Ir; 3], inclusive: bool) -> Val {
+        let parts = parts.map(|part| self.typed(Tag::Int, part));
+        self.sink(Blueprint::Range { inclusive }, &parts)
+    }
+
+    /// Completes an `Iterate` whose `op_iter` has returned. It cannot run again, so nothing here
+    /// is a guard.
+    pub(super) fn after_op_iter(&mut self, stmt: &Stmt, state: Slot, source: Val) -> Emit<()> {
+        if let Some(tag) = only(source.likely) {
+            let matches = self.is_kind(source, tag.bit());
+            self.fork(matches, Odds::Percent(95), |this| {
+                let source = this.assume_here(source, tag);
+                if let Some((walk, fits)) = this.walk_over(source) {
+                    this.fork(fits, Odds::LIKELY, |this| {
+                        this.begin_walk(state, walk);
+                        this.go_to(stmt.next);
+                        Ok(())
+                    })?;
+                }
+                this.begin_any_walk(stmt, state, source);
+                Ok(())
+            })?;
+        }
+        self.begin_any_walk(stmt, state, source);
         Ok(())
+    }
+
+    fn begin_any_walk(&mut self, stmt: &Stmt, state: Slot, source: Val) {
+        let [room, _] = self.spill(&[source; 3]);
+        self.prepare_for_call(Resume::Raising);
+        self.calls += 1;
+        let succeeded = self.call_engine(helpers::begin_walk as *const (), &[room], region::ALL);
+        let succeeded = self.ir.int_to_bool(succeeded);
+        self.unless_raised(succeeded);
+        let [source, cursor, limit] =
+            [0, 1, 2].map(|index| self.frame_address(self.outgoing() + index));
+        let likely = Some(stmt.profile.results())
+            .filter(|&seen| seen != 0)
+            .unwrap_or(ANY);
+        let source = self.load_dynamic(source, likely, Load::new());
+        let [cursor, limit] =
+            [cursor, limit].map(|it| self.load_typed(it, Tag::Int, Load::new()).bits);
+        self.begin_walk(state, (source, cursor, limit));
+        self.go_to(stmt.next);
     }
 
     pub(super) fn iterate_range(
@@ -87,38 +156,31 @@ impl Translator<'_> {
         let parts = [self.int(start)?, self.int(end)?, self.int(step)?];
         self.guard_compare(Cond::Ne, parts[2], 0, ExitReason::Error)?;
         let inclusive = self.ir.bool(inclusive);
-        self.begin_counting(state, parts, inclusive)
+        let (walk, fits) = self.counting(parts, inclusive);
+        self.guard(fits, ExitReason::Iterator)?;
+        self.begin_walk(state, walk);
+        Ok(())
     }
 
-    fn begin_counting(
-        &mut self,
-        state: Slot,
-        [start, end, stride]: [Ir; 3],
-        inclusive: Ir,
-    ) -> Emit<()> {
-        let (is_rising, up, down) = (
-            self.compare_with(Cond::Gt, stride, 0),
-            self.ir.int(1),
-            self.ir.int(-1),
-        );
+    /// The walk over a range, and whether it fits. One that could step past the last int does
+    /// not, and the interpreter walks it by index.
+    fn counting(&mut self, [start, end, stride]: [Ir; 3], inclusive: Ir) -> (Start, Ir) {
+        let is_rising = self.compare_with(Cond::Gt, stride, 0);
+        let [up, down, zero] = [1, -1, 0].map(|int| self.ir.int(int));
         let sign = self.ir.select(is_rising, up, down);
-        // A range that could step past the last int is walked by index, in the interpreter.
-        let add = |this: &mut Self, a: Ir, b: Ir| {
-            let overflows = this.ir.overflows(CheckedOp::Add, a, b);
-            let fits = this.ir.not(overflows);
-            this.guard(fits, ExitReason::Iterator)
-                .map(|_| this.ir.add(a, b))
-        };
-        let zero = self.ir.int(0);
-        let past_end = self.ir.select(inclusive, sign, zero);
-        let limit = add(self, end, past_end)?;
-        let overshoot = self.ir.sub(stride, sign);
-        if self.ir.as_int(overshoot) != Some(0) {
-            add(self, limit, overshoot)?;
+        let (past_end, overshoot) = (
+            self.ir.select(inclusive, sign, zero),
+            self.ir.sub(stride, sign),
+        );
+        let (limit, mut fits) = (self.ir.add(end, past_end), self.ir.bool(true));
+        for (a, b) in [(end, past_end), (limit, overshoot)] {
+            if b != zero {
+                let overflows = self.ir.overflows(CheckedOp::Add, a, b);
+                let is_exact = self.ir.not(overflows);
+                fits = self.ir.and(fits, is_exact);
+            }
         }
-        let step = self.typed(Tag::Int, stride);
-        self.begin_walk(state, step, start, limit);
-        Ok(())
+        ((self.typed(Tag::Int, stride), start, limit), fits)
     }
 
     pub(super) fn next(
@@ -172,14 +234,7 @@ impl Translator<'_> {
                     let element = this.load_element(profile, source, cursor, proof)?;
                     this.advance(&walk, &[(item, element)], stmt.next)
                 }
-                (Tag::Str, _) if !profile.has(Profile::UNUSUAL) => {
-                    let len = this.load_fixed(Width::U32, source.bits, Str::BYTE_LEN_OFFSET);
-                    let proof = this.unless_done(&walk, Cond::ULt, len)?;
-                    let code = this.string_byte(source.bits, cursor, proof);
-                    this.guard_compare(Cond::Lt, code, 0x80, ExitReason::Type)?;
-                    let character = this.ascii_string(code);
-                    this.advance(&walk, &[(item, character)], stmt.next)
-                }
+                (Tag::Str, _) => this.next_character(&walk, source),
                 (Tag::Dict, _) => this.next_entry(&walk, source, limit, pair),
                 (Tag::Instance, _) => {
                     let method = this.layout_of(shape).operator(Operator::Next);
@@ -202,6 +257,14 @@ impl Translator<'_> {
     }
 
     fn unless_done_by(&mut self, walk: &Step, has_more: Ir) -> Emit<Ir> {
+        match self.ir.as_bool(has_more) {
+            Some(true) => return Ok(self.ir.always()),
+            Some(false) => {
+                self.go_to(walk.done);
+                return Err(Halt::Ended);
+            }
+            None => {}
+        }
         let [more, done] = self.split(has_more, HAS_MORE);
         self.within(done, |this| {
             this.go_to(walk.done);
@@ -247,12 +310,45 @@ impl Translator<'_> {
         self.advance_by(walk, stride, &[(walk.item, item)], walk.stmt.next)
     }
 
+    fn next_character(&mut self, walk: &Step, string: Val) -> Emit<()> {
+        let (string, is_wide) = (self.word(string), walk.stmt.profile.has(Profile::UNUSUAL));
+        let (data, len) = (
+            self.string_data(string)?,
+            self.load_fixed(Width::U32, string, Str::BYTE_LEN_OFFSET),
+        );
+        let proof = self.unless_done(walk, Cond::ULt, len)?;
+        let [byte, _] = self.decode([string, data], walk.cursor, proof, false);
+        let is_ascii = self.compare_with(Cond::Lt, byte, 0x80);
+        let advance_by_one = |this: &mut Self| {
+            let character = this.character(byte, !is_wide);
+            this.advance(walk, &[(walk.item, character)], walk.stmt.next)
+        };
+        if !is_wide {
+            self.guard(is_ascii, ExitReason::Type)?;
+            return advance_by_one(self);
+        }
+        // A branch, so that the next round need not wait for this byte.
+        self.fork(is_ascii, Odds::Percent(80), advance_by_one)?;
+        let ([lead, code], mut width) = (
+            self.decode([string, data], walk.cursor, proof, true),
+            self.ir.int(2),
+        );
+        for least in [0xE0, 0xF0] {
+            let is_wider = self.compare_with(Cond::Ge, lead, least);
+            let more = self.ir.bool_to_int(is_wider);
+            width = self.ir.add(width, more);
+        }
+        let character = self.character(code, false);
+        self.advance_by(walk, width, &[(walk.item, character)], walk.stmt.next)
+    }
+
     fn next_entry(&mut self, walk: &Step, dict: Val, version: Ir, pair: Option<&Pair>) -> Emit<()> {
+        let dict = self.made(dict, Escape::Loop);
         let current = self.dict_version(dict);
         let is_unchanged = self.ir.compare(Cond::Eq, current, version);
         self.guard(is_unchanged, ExitReason::Error)?;
-        let (entry, exists) = self.entry_at(dict, walk.cursor);
-        let load = Load::new().after(self.unless_done_by(walk, exists)?);
+        let entry = self.entry_at(dict, walk.cursor);
+        let load = Load::new().after(self.unless_done_by(walk, entry.exists)?);
         let seen = |index| {
             if pair.is_some() {
                 walk.stmt.profile.operand(index)
@@ -260,10 +356,10 @@ impl Translator<'_> {
                 ANY
             }
         };
-        let key = self.load_value(at(region::DICTS, entry, 0), seen(0), load)?;
+        let key = self.load_value(entry.key, seen(0), load)?;
         let is_no_gap = self.is_kind(key, !Tag::Undefined.bit());
         self.guard(is_no_gap, ExitReason::Type)?;
-        let value = self.load_value(value_of(entry), seen(1), load)?;
+        let value = self.load_value(entry.value, seen(1), load)?;
         match pair {
             Some(pair) => self.advance(walk, &[(pair.key, key), (pair.value, value)], pair.body),
             None => {

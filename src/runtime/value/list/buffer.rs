@@ -96,6 +96,11 @@ impl Gc<List> {
             Storage::Empty => Storage::Any,
             chosen => chosen,
         };
+        if self.storage() == Storage::Empty && needed <= List::FIRST_ROOM / storage.width() {
+            self.header.set_detail(storage as u32);
+            self.capacity.set(List::FIRST_ROOM / storage.width());
+            return Ok(());
+        }
         let doubled = (2 * self.len()).max(4);
         let is_roomy = store.heap.has_room_for(2 * doubled * storage.width());
         let ample = if is_roomy { doubled } else { doubled / 16 * 9 };

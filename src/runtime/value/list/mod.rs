@@ -30,7 +30,7 @@ pub enum Storage {
     Float = 2,
     Bool = 4,
     Any = 8,
-    /// No elements and no capacity.
+    /// No elements and no capacity, but [`List::FIRST_ROOM`] for the first storage that it gets.
     Empty = 15,
 }
 
@@ -87,6 +87,8 @@ impl List {
     pub const LEN_OFFSET: usize = offset_of!(List, len);
     pub const CAPACITY_OFFSET: usize = offset_of!(List, capacity);
     pub const MAX_INLINE_BYTES: usize = 256;
+    /// The bytes that a list which is made empty has inside it.
+    pub const FIRST_ROOM: usize = 64;
 
     #[inline(always)]
     pub fn len(&self) -> usize {
@@ -181,6 +183,21 @@ impl List {
         !self.would_hide(value) && self.write_element(index, value)
     }
 
+    /// Unboxes the elements of a new list, if they are all ints, all floats or all bools.
+    pub fn tighten(&self) {
+        let values = self.values();
+        let storages = values.iter().map(|value| Storage::of(value.tag()));
+        let storage = storages.fold(Storage::Empty, Storage::join);
+        if matches!(storage, Storage::Any | Storage::Empty) || self.header.has(Header::OWNER) {
+            return;
+        }
+        self.header.set_detail(storage as u32);
+        for index in 0..self.len() {
+            // SAFETY: each element is read before the narrower ones up to it have covered it.
+            unsafe { self.write(index, *self.data.get().cast::<Value>().add(index)) };
+        }
+    }
+
     pub fn truncate(&self, len: usize) {
         self.len.set(self.len().min(len));
     }
@@ -270,6 +287,33 @@ impl Gc<List> {
         }
         store.heap.note_store(self.header(), value);
         Ok(())
+    }
+
+    #[inline(always)]
+    pub fn push_all(
+        self,
+        store: &mut Store,
+        mut values: impl Iterator<Item = Value>,
+    ) -> Result<()> {
+        // While ints fit, the length stays in a register.
+        if self.storage() == Storage::Int {
+            let (data, capacity, mut len) = (
+                self.data.get().cast::<i64>(),
+                self.capacity.get(),
+                self.len(),
+            );
+            let misfit = values.find(|value| {
+                let int = value.as_int().filter(|_| len < capacity);
+                // SAFETY: the place is within the capacity.
+                int.inspect(|&int| unsafe { data.add(len).write(int) })
+                    .inspect(|_| len += 1)
+                    .is_none()
+            });
+            self.len.set(len);
+            let Some(misfit) = misfit else { return Ok(()) };
+            self.push(store, misfit)?;
+        }
+        values.try_for_each(|value| self.push(store, value))
     }
 
     #[cold]
@@ -369,7 +413,10 @@ impl Store {
 
     #[inline(always)]
     fn inline_list(&mut self, storage: Storage, capacity: usize) -> Gc<List> {
-        let bytes = capacity * storage.width();
+        let bytes = match storage {
+            Storage::Empty => List::FIRST_ROOM,
+            _ => capacity * storage.width(),
+        };
         let list = (self.heap).allocate(Tag::List, storage as u32, bytes, |header| List {
             header,
             data: Cell::new(std::ptr::null_mut()),
@@ -389,7 +436,7 @@ impl Store {
         if capacity <= List::MAX_INLINE_BYTES / storage.width() {
             return Ok(self.inline_list(storage, capacity));
         }
-        let list = self.new_list();
+        let list = self.inline_list(storage, 0);
         list.reallocate(self, storage, 0, capacity)?;
         Ok(list)
     }
@@ -424,6 +471,15 @@ impl Store {
             list.write_last(value);
         }
         Ok(list)
+    }
+
+    /// [`Store::list_of`] for elements that fit inside the object, which no limit refuses.
+    pub fn short_list(&mut self, values: &[Value]) -> Gc<List> {
+        assert!(size_of_val(values) <= List::MAX_INLINE_BYTES);
+        let storages = values.iter().map(|value| Storage::of(value.tag()));
+        let list = self.inline_list(storages.fold(Storage::Empty, Storage::join), values.len());
+        values.iter().for_each(|&value| _ = list.write_last(value));
+        list
     }
 
     /// A new list with the part of `source` that lies in `range`.

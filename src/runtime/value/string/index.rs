@@ -1,64 +1,60 @@
 //! Finding a code point in a string that is not ASCII.
 //!
-//! A lookup walks from the nearest place that is known: an end, or where the last one stopped. Once
-//! the walks in one string have added up to its length, a table of places is made for it. So a
-//! single lookup costs no table, and many cost constant time each, in whatever order they come.
+//! A lookup walks from the nearer end. Once the walks in one string have added up to its length,
+//! it gets a table. So a single lookup costs no table, and many cost constant time each, in
+//! whatever order they come.
 
-use std::cell::RefCell;
+use std::cell::Cell;
 
 use super::{Store, Str};
 use crate::runtime::heap::{Gc, Header};
 
-/// How many strings can be looked into by turns.
-const REMEMBERED: usize = 16;
-/// How many code points lie between two places of a table.
-const STRIDE: usize = 32;
+/// The word of a string's index is the address of its table, or this plus twice the count of the
+/// code points that have been walked over.
+pub(super) const NOT_WALKED: usize = 1;
 
 /// A code point's index, and its byte offset.
 type Place = (usize, usize);
 
-#[derive(Default)]
-struct Index {
-    /// The string's address, which counts only while the object there is [`Header::INDEXED`].
-    string: usize,
-    last: Place,
-    /// How many code points have been walked over.
-    walked: usize,
-    table: Vec<u32>,
+/// It is followed by groups: the offset of a code point as a `u32`, and then a byte for the
+/// distance from there to each of [`StringIndex::GROUP`] code points.
+#[repr(C)]
+pub struct StringIndex {
+    header: Header,
 }
 
-/// What is known of the strings that were looked into last, the latest first.
-#[derive(Default)]
-pub struct Indexes(RefCell<Vec<Index>>);
+impl StringIndex {
+    pub const WORD_OFFSET: usize = size_of::<Str>();
+    pub const GROUP: usize = 64;
+    pub const GROUP_BYTES: usize = size_of::<u32>() + Self::GROUP;
+}
 
-impl Indexes {
-    fn byte_offset(&self, string: Gc<Str>, index: usize, end: Place) -> usize {
-        let (mut all, text) = (self.0.borrow_mut(), string.text());
-        let found = all.iter().position(|it| it.string == string.address());
-        if found.is_none() && all.len() < REMEMBERED {
-            all.push(Index::default());
-        }
-        let position = found.unwrap_or(all.len() - 1);
-        all[..=position].rotate_right(1);
-        let known = &mut all[0];
-        if found.is_none() || !string.header.has(Header::INDEXED) {
-            string.header.set(Header::INDEXED, true);
-            *known = Index {
-                string: string.address(),
-                ..Index::default()
-            };
-        }
-        if known.walked > string.len() && known.table.is_empty() {
-            let offsets = text.char_indices().map(|(offset, _)| offset as u32);
-            known.table = offsets.step_by(STRIDE).collect();
-        }
-        let row = (index + STRIDE / 2) / STRIDE;
-        let listed = known.table.get(row).map(|&at| (row * STRIDE, at as usize));
-        let places = [end, known.last].into_iter().chain(listed);
-        let from = places.min_by_key(|at| at.0.abs_diff(index)).unwrap_or(end);
-        known.walked += from.0.abs_diff(index).saturating_sub(STRIDE / 2);
-        known.last = (index, walk(text, from, index));
-        known.last.1
+impl Gc<StringIndex> {
+    /// The start of a code point's group, and the place of its own byte.
+    #[inline(always)]
+    fn places(self, index: usize) -> (*mut u32, *mut u8) {
+        let group = self
+            .tail::<u8>()
+            .wrapping_add(index / StringIndex::GROUP * StringIndex::GROUP_BYTES);
+        (
+            group.cast(),
+            group.wrapping_add(size_of::<u32>() + index % StringIndex::GROUP),
+        )
+    }
+}
+
+impl Gc<Str> {
+    #[inline(always)]
+    fn index_word(&self) -> Option<&Cell<usize>> {
+        // SAFETY: such a string is followed by the word.
+        (!self.is_ascii()).then(|| unsafe { &*self.tail() })
+    }
+
+    #[inline(always)]
+    pub(super) fn index(self) -> Option<Gc<StringIndex>> {
+        let word = self.index_word()?.get();
+        // SAFETY: an even word is the address of a table, which the string keeps alive.
+        (word & NOT_WALKED == 0).then(|| unsafe { Gc::from_address(word) })
     }
 }
 
@@ -91,23 +87,60 @@ fn walk(text: &str, (mut char_index, mut from): Place, index: usize) -> usize {
 
 impl Store {
     /// The byte offset of the code point at `index`, which is at most the string's length.
-    pub fn byte_offset(&self, string: Gc<Str>, index: usize) -> usize {
-        if string.is_ascii() {
-            return index;
+    #[inline]
+    pub fn byte_offset(&mut self, string: Gc<Str>, index: usize) -> usize {
+        match string.index() {
+            _ if string.is_ascii() => index,
+            _ if index >= string.len() => string.byte_len(),
+            Some(table) => {
+                let (start, distance) = table.places(index);
+                // SAFETY: the table has been filled for each code point.
+                unsafe { *start as usize + usize::from(*distance) }
+            }
+            None => self.walk_to(string, index),
         }
+    }
+
+    #[inline(never)]
+    fn walk_to(&mut self, string: Gc<Str>, index: usize) -> usize {
         let end = match index <= string.len() / 2 {
             true => (0, 0),
-            false => (string.len(), string.text().len()),
+            false => (string.len(), string.byte_len()),
         };
-        match end.0.abs_diff(index) <= STRIDE / 2 {
-            true => walk(string.text(), end, index),
-            false => self.string_indexes.byte_offset(string, index, end),
+        if let Some(word) = string.index_word() {
+            // Each lookup counts for a few steps, so that a short string in heavy use gets a table.
+            word.set(word.get() + 2 * (end.0.abs_diff(index) + 4));
+            if word.get() / 2 > string.len() + 2 * StringIndex::GROUP {
+                word.set(self.new_index(string).map_or(NOT_WALKED, Gc::address));
+            }
         }
+        walk(string.text(), end, index)
+    }
+
+    /// Gives up for want of memory, or when asked to stop.
+    fn new_index(&mut self, string: Gc<Str>) -> Option<Gc<StringIndex>> {
+        let bytes = string.len().div_ceil(StringIndex::GROUP) * StringIndex::GROUP_BYTES;
+        self.heap.has_room_for(2 * bytes).then_some(())?;
+        let table = self
+            .heap
+            .allocate_bytes(bytes, |header| StringIndex { header })?;
+        let mut group_start = 0;
+        for (index, (offset, _)) in string.text().char_indices().enumerate() {
+            if index % StringIndex::GROUP == 0 {
+                (!self.signals.asks_to_stop()).then_some(())?;
+                group_start = offset;
+            }
+            let (start, distance) = table.places(index);
+            // SAFETY: the table has a group for each code point.
+            unsafe { (*start, *distance) = (group_start as u32, (offset - group_start) as u8) };
+        }
+        self.heap.note_link(string.header(), table.header());
+        Some(table)
     }
 
     /// The code point at `index`, which is less than the string's length.
     #[inline]
-    pub fn char_at(&self, string: Gc<Str>, index: usize) -> char {
+    pub fn char_at(&mut self, string: Gc<Str>, index: usize) -> char {
         let rest = &string.text()[self.byte_offset(string, index)..];
         rest.chars().next().unwrap_or_default()
     }

@@ -15,7 +15,7 @@ use std::alloc::{Layout, handle_alloc_error};
 use std::cell::Cell;
 use std::ops::Range;
 
-use super::{MAX_INLINE, MAX_INLINE_JOIN, Str, copy_text, count_chars};
+use super::{MAX_INLINE, MAX_INLINE_JOIN, Str, copy_text, count_chars, lazy};
 use crate::runtime::heap::{Gc, Header, Heap, Tracer};
 use crate::runtime::value::buffer::{BYTES_PER_STEP, in_steps};
 use crate::runtime::value::list::BYTES_PER_POLL;
@@ -25,7 +25,8 @@ use crate::runtime::value::{Result, Store};
 const MOST_PINNED: usize = 4;
 
 #[repr(C)]
-struct Buffer {
+pub(super) struct Buffer {
+    /// Its detail is 1 if two strings have tried to grow from the same end of its text.
     header: Header,
     /// The part that is in use.
     start: Cell<usize>,
@@ -57,34 +58,81 @@ impl Gc<Buffer> {
         unsafe { copy_text(text, self.tail::<u8>().add(offset)) };
     }
 
+    pub(super) fn at(self, offset: usize) -> *const u8 {
+        self.tail::<u8>().wrapping_add(offset)
+    }
+
+    fn is_contested(self) -> bool {
+        self.header.detail() != 0
+    }
+
+    /// Whether nothing is in use on the sides of `bytes` that are to have something added.
+    #[inline(always)]
+    fn is_free(self, bytes: &Range<usize>, added: [usize; 2]) -> bool {
+        (added[0] == 0 || bytes.start == self.start.get())
+            && (added[1] == 0 || bytes.end == self.end.get())
+    }
+
+    fn room(self) -> [usize; 2] {
+        [self.start.get(), self.capacity - self.end.get()]
+    }
+
+    /// Writes text on either side of `bytes` if there is free room, and gives the place of it all.
+    #[inline(always)]
+    pub(super) fn widen(
+        self,
+        before: &str,
+        bytes: Range<usize>,
+        after: &str,
+    ) -> Option<Range<usize>> {
+        let (added, room) = ([before.len(), after.len()], self.room());
+        let is_too_long = added[0] + bytes.len() + added[1] > u32::MAX as usize;
+        if !self.is_free(&bytes, added) || added[0] > room[0] || added[1] > room[1] || is_too_long {
+            return None;
+        }
+        let wider = bytes.start - added[0]..bytes.end + added[1];
+        // SAFETY: each text is empty, or lies in the room next to the part that is in use.
+        unsafe {
+            self.write(wider.start, before);
+            self.write(bytes.end, after);
+        }
+        self.start.set(self.start.get() - added[0]);
+        self.end.set(self.end.get() + added[1]);
+        Some(wider)
+    }
+
     /// `bytes` must be in use, and hold `char_len` whole code points.
     #[inline(always)]
     fn window(self, heap: &mut Heap, bytes: Range<usize>, char_len: usize) -> Gc<Str> {
-        let data = self.tail::<u8>().wrapping_add(bytes.start);
+        let data = self.at(bytes.start);
         let string = Str::with_data(heap, size_of::<Self>(), data, bytes.len(), char_len);
         // SAFETY: the new object has room for the address.
-        unsafe { string.tail::<Self>().write(self) };
+        unsafe { string.body::<Self>().write(self) };
         string
     }
 }
 
 impl Gc<Str> {
-    /// Its buffer and its place there, unless its bytes are inline.
+    /// The buffer that it keeps alive, unless its bytes are inline.
+    #[inline(always)]
+    pub(super) fn own_buffer(self) -> Option<Gc<Buffer>> {
+        // SAFETY: the body of any other string starts with that address.
+        (self.data.get() != self.body::<u8>()).then(|| unsafe { self.body::<Gc<Buffer>>().read() })
+    }
+
+    /// The buffer that holds its bytes, and their place there.
     #[inline(always)]
     fn buffer(self) -> Option<(Gc<Buffer>, Range<usize>)> {
-        (self.data != self.tail::<u8>()).then(|| {
-            // SAFETY: `window` made it, and put the address there.
-            let buffer = unsafe { self.tail::<Gc<Buffer>>().read() };
-            let start = self.data as usize - buffer.tail::<u8>() as usize;
-            (buffer, start..start + self.byte_len as usize)
-        })
+        let buffer = self.own_buffer()?;
+        // The bytes of a lazy string may be elsewhere, or nowhere yet.
+        let start = (self.data.get() as usize).wrapping_sub(buffer.at(0) as usize);
+        (start < buffer.capacity).then(|| (buffer, start..start + self.byte_len()))
     }
 
     #[inline(always)]
-    pub(in crate::runtime::value) fn visit_buffer(self, tracer: &mut Tracer) {
-        if let Some((buffer, _)) = self.buffer() {
-            tracer.visit(buffer.header());
-        }
+    pub(super) fn visit_buffer(self, tracer: &mut Tracer) {
+        self.own_buffer()
+            .inspect(|buffer| tracer.visit(buffer.header()));
     }
 }
 
@@ -113,39 +161,52 @@ impl Store {
         after: &str,
         char_len: usize,
     ) -> Result<Gc<Str>> {
-        let (parts, added) = ([before, middle.text(), after], [before.len(), after.len()]);
-        let growing = middle.buffer().filter(|(buffer, bytes)| {
-            (before.is_empty() || bytes.start == buffer.start.get())
-                && (after.is_empty() || bytes.end == buffer.end.get())
-        });
-        let Some((buffer, bytes)) = growing else {
-            let spare = added.map(|it| it.min(1) * MAX_INLINE_JOIN);
-            return self.in_new_buffer(parts, char_len, spare);
+        if middle.is_pending() {
+            self.settle(middle)?;
+        }
+        let place = middle.buffer();
+        if let Some((buffer, bytes)) = place.clone() {
+            if buffer.is_contested() && bytes.len() >= lazy::MIN_BYTES {
+                return self.lazy_string(before, (buffer, bytes), after, char_len);
+            }
+            if let Some(wider) = buffer.widen(before, bytes, after) {
+                return Ok(buffer.window(&mut self.heap, wider, char_len));
+            }
+        }
+        self.moved([before, middle.text(), after], char_len, place)
+    }
+
+    /// Joins the parts in a new buffer. The middle one has had this place in an old one.
+    #[inline(never)]
+    pub(super) fn moved(
+        &mut self,
+        parts: [&str; 3],
+        char_len: usize,
+        place: Option<(Gc<Buffer>, Range<usize>)>,
+    ) -> Result<Gc<Str>> {
+        let added = [parts[0].len(), parts[2].len()];
+        let (spare, is_contested) = match place {
+            Some((buffer, bytes)) if buffer.is_free(&bytes, added) => {
+                let byte_len = added[0] + bytes.len() + added[1];
+                let is_roomy = self.heap.has_room_for(4 * byte_len);
+                let ample = if is_roomy { byte_len } else { byte_len / 16 };
+                // The end that does not grow this time keeps its room, in case it is next.
+                let spare = |end: usize| {
+                    if added[end] > 0 {
+                        ample
+                    } else {
+                        buffer.room()[end].min(ample)
+                    }
+                };
+                ([0, 1].map(spare), buffer.is_contested())
+            }
+            taken => (added.map(|it| it.min(1) * MAX_INLINE_JOIN), taken.is_some()),
         };
-        let room = [buffer.start.get(), buffer.capacity - buffer.end.get()];
-        let byte_len = added[0] + bytes.len() + added[1];
-        if added[0] > room[0] || added[1] > room[1] || byte_len > u32::MAX as usize {
-            let is_roomy = self.heap.has_room_for(4 * byte_len);
-            let ample = if is_roomy { byte_len } else { byte_len / 16 };
-            // The end that does not grow this time keeps its room, in case it is next.
-            let spare = [0, 1].map(|end| {
-                if added[end] > 0 {
-                    ample
-                } else {
-                    room[end].min(ample)
-                }
-            });
-            return self.in_new_buffer(parts, char_len, spare);
-        }
-        let wider = bytes.start - added[0]..bytes.end + added[1];
-        // SAFETY: each text is empty, or lies in the room next to the part that is in use.
-        unsafe {
-            buffer.write(wider.start, before);
-            buffer.write(bytes.end, after);
-        }
-        buffer.start.set(buffer.start.get() - added[0]);
-        buffer.end.set(buffer.end.get() + added[1]);
-        Ok(buffer.window(&mut self.heap, wider, char_len))
+        let string = self.in_new_buffer(parts, char_len, spare)?;
+        string
+            .own_buffer()
+            .inspect(|buffer| buffer.header.set_detail(is_contested.into()));
+        Ok(string)
     }
 
     fn new_buffer(&mut self, used: Range<usize>, spare: usize) -> Result<Gc<Buffer>> {

@@ -1,0 +1,166 @@
+//! Which values can be keys, and how they are hashed and compared.
+//!
+//! Hashes are keyed per engine, so a script's input cannot choose keys that collide.
+
+use std::hash::{BuildHasher, Hasher};
+
+use foldhash::fast::RandomState;
+
+use crate::runtime::heap::Gc;
+use crate::runtime::value::string::PACKED_BYTES;
+use crate::runtime::value::{
+    ErrorKind, Raised, Result, Store, Str, Value, Variant, View, exact_int,
+};
+
+pub(super) enum BadKey {
+    Type(Value),
+    NotANumber,
+    TooDeep,
+}
+
+#[inline(always)]
+fn hash_word(state: &RandomState, word: u64) -> u32 {
+    let hash = state.hash_one(word);
+    (hash >> 32) as u32 ^ hash as u32
+}
+
+#[inline(always)]
+fn hash_int(state: &RandomState, int: u64) -> u32 {
+    // Eight neighbouring ints get neighbouring buckets, and so share their cache misses.
+    let place = int as u32 & 7;
+    hash_word(state, int >> 3).wrapping_add(place | place << 25)
+}
+
+/// Never 0.
+#[inline(always)]
+pub(in crate::runtime::value) fn hash_text(state: &RandomState, text: &str) -> u32 {
+    if text.len() <= PACKED_BYTES {
+        let bytes = text
+            .bytes()
+            .rev()
+            .fold(0, |all, byte| all << 8 | u128::from(byte));
+        return hash_packed(state, bytes, text.len());
+    }
+    let mut hasher = state.build_hasher();
+    hasher.write(text.as_bytes());
+    finish(&hasher)
+}
+
+#[inline(always)]
+fn hash_packed(state: &RandomState, bytes: u128, len: usize) -> u32 {
+    let mut hasher = state.build_hasher();
+    hasher.write_u128(bytes);
+    // Strings that differ only in zeros at their end have the same bytes.
+    finish(&hasher).wrapping_add(len as u32).max(1)
+}
+
+#[inline(always)]
+fn finish(hasher: &impl Hasher) -> u32 {
+    let hash = hasher.finish();
+    ((hash >> 32) as u32 ^ hash as u32).max(1)
+}
+
+#[inline(always)]
+pub(super) fn hash_string(state: &RandomState, string: Gc<Str>) -> u32 {
+    if string.header.detail() == 0 {
+        string.header.set_detail(match string.packed() {
+            Some(bytes) => hash_packed(state, bytes, string.byte_len()),
+            None => hash_text(state, string.text()),
+        });
+    }
+    string.header.detail()
+}
+
+#[inline(always)]
+pub(super) fn hash_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, BadKey> {
+    match key.view() {
+        View::Str(string) => Ok(hash_string(state, string)),
+        View::Int(_) => Ok(hash_int(state, key.bits())),
+        _ => hash_rare_key(state, key, depth),
+    }
+}
+
+fn hash_rare_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, BadKey> {
+    match key.view() {
+        View::Null | View::Bool(_) => Ok(hash_word(state, key.bits())),
+        View::Float(float) if float.is_nan() => Err(BadKey::NotANumber),
+        View::Float(float) => {
+            let word = exact_int(float).map_or(key.bits(), |int| int as u64);
+            Ok(hash_int(state, word))
+        }
+        View::Variant(variant) if variant.hash.get() != 0 => Ok(variant.hash.get()),
+        View::Variant(variant) => with_stack(|| {
+            let depth = depth.checked_sub(1).ok_or(BadKey::TooDeep)?;
+            let mut hash = hash_word(state, variant.id().0.into());
+            for &part in variant.payload() {
+                let part = hash_key(state, part, depth)?;
+                hash = hash_word(state, u64::from(hash) << 32 | u64::from(part));
+            }
+            variant.hash.set(hash.max(1));
+            Ok(hash.max(1))
+        }),
+        _ => Err(BadKey::Type(key)),
+    }
+}
+
+fn with_stack<T>(recurse: impl FnOnce() -> T) -> T {
+    crate::native_stack::ensure(32 * 1024, recurse)
+}
+
+/// The index takes its bucket from the low bits of a hash, and its filter from the high ones.
+#[inline(always)]
+pub(in crate::runtime::value) fn spread(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+/// Compares two keys that have been hashed, or one and a gap.
+#[inline(always)]
+pub(super) fn is_same_key(a: Value, b: Value) -> bool {
+    if a.is_identical(b) {
+        return true;
+    }
+    match (a.view(), b.view()) {
+        (View::Int(_), View::Int(_)) => false,
+        (View::Str(a), View::Str(b)) => a.header.detail() == b.header.detail() && a.equals(b),
+        _ => is_same_rare_key(a, b),
+    }
+}
+
+fn is_same_rare_key(a: Value, b: Value) -> bool {
+    let same_payloads = |a: Gc<Variant>, b: Gc<Variant>| {
+        let mut pairs = a.payload().iter().zip(b.payload());
+        with_stack(|| pairs.all(|(&a, &b)| is_same_key(a, b)))
+    };
+    match (a.view(), b.view()) {
+        (View::Float(a), View::Float(b)) => a == b,
+        (View::Int(int), View::Float(float)) | (View::Float(float), View::Int(int)) => {
+            exact_int(float) == Some(int)
+        }
+        (View::Variant(a), View::Variant(b)) => {
+            a.id() == b.id() && a.hash.get() == b.hash.get() && same_payloads(a, b)
+        }
+        _ => false,
+    }
+}
+
+impl Store {
+    /// Fails if the value cannot be a dict key.
+    #[inline(always)]
+    pub fn hash_key(&mut self, key: Value) -> Result<u32> {
+        hash_key(&self.hasher, key, self.limits.max_depth).map_err(|fault| self.bad_key(fault))
+    }
+
+    #[cold]
+    fn bad_key(&mut self, fault: BadKey) -> Raised {
+        match fault {
+            BadKey::Type(key) => self.error_with_help(
+                ErrorKind::Type,
+                &format!("{} cannot be a dict key", self.describe(key)),
+                "keys are null, bools, numbers, strings and enum values of those; \
+                 `str(value)` makes a string of anything",
+            ),
+            BadKey::NotANumber => self.error(ErrorKind::Value, "NaN cannot be a dict key"),
+            BadKey::TooDeep => self.too_deeply_nested(),
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The kinds of object that compiled code can hold as their parts, and how an exit makes each.
+
+use std::rc::Rc;
+
+use crate::runtime::{Store, Tag, Value, VariantId};
+use crate::tree::{ClassId, FunctionId};
+
+/// What an object is, given its parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Blueprint {
+    /// Its class, and then its fields.
+    Instance(ClassId),
+    Variant(VariantId),
+    List,
+    /// The values for the keys of the layout with this shape.
+    Record(u32),
+    EmptyDict,
+    Closure(FunctionId),
+    /// The receiver and the method, which is this function if it is a script's.
+    Bound(Option<FunctionId>),
+    Cell,
+    /// The start, the end and the step.
+    Range {
+        inclusive: bool,
+    },
+    /// A string of one character, by its code.
+    Character {
+        is_ascii: bool,
+    },
+}
+
+impl Blueprint {
+    /// The tag of its objects, and what their [shape](Value::shape) adds to that.
+    pub fn kind(self) -> (Tag, u32) {
+        match self {
+            Self::Instance(id) => (Tag::Instance, id.0),
+            Self::Variant(id) => (Tag::Variant, id.0),
+            Self::List => (Tag::List, 0),
+            Self::Record(_) | Self::EmptyDict => (Tag::Dict, 0),
+            Self::Closure(id) => (Tag::Closure, id.0),
+            Self::Bound(id) => (Tag::Bound, id.map_or(0, |id| id.0 + 1)),
+            Self::Cell => (Tag::Cell, 0),
+            Self::Range { .. } => (Tag::Range, 0),
+            Self::Character { .. } => (Tag::Str, 0),
+        }
+    }
+
+    /// Whether a script can store in this part.
+    pub fn is_mutable(self, part: usize) -> bool {
+        match self {
+            Self::Instance(_) => part > 0,
+            _ => matches!(self, Self::List | Self::Record(_) | Self::Cell),
+        }
+    }
+
+    /// Makes the object. What it is an instance of must be alive.
+    pub fn build(self, store: &mut Store, parts: &[Value]) -> Value {
+        let int = |index: usize| parts[index].bits() as i64;
+        match self {
+            Self::Instance(_) => {
+                let class = parts[0].as_class().expect("its first part is its class");
+                store.new_instance(class, |index| parts[index + 1]).into()
+            }
+            Self::Variant(id) => store.new_variant(id, parts),
+            Self::List => store.short_list(parts).into(),
+            Self::Record(shape) => {
+                let layout = store.record_layout_of(shape).map(Rc::clone);
+                let layout = layout.expect("the code keeps it alive");
+                store.new_record(&layout, |index| parts[index]).into()
+            }
+            Self::EmptyDict => store.new_dict().into(),
+            Self::Closure(id) => store.new_closure(id, parts),
+            Self::Bound(_) => store.new_bound(parts[0], parts[1]),
+            Self::Cell => store.new_cell(parts[0]),
+            Self::Range { inclusive } => store.new_range(int(0), int(1), int(2), inclusive).into(),
+            Self::Character { .. } => {
+                store.char_string(char::from_u32(int(0) as u32).unwrap_or_default())
+            }
+        }
+    }
+}

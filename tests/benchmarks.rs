@@ -70,6 +70,24 @@ fn the_game_loop_times_each_frame_and_is_right_in_every_mode() {
 }
 
 #[test]
+fn each_idiom_agrees_with_its_plain_twin_in_every_mode() {
+    for mode in ["--jit=off", "--jit=on", "--jit=eager"] {
+        let done = Command::new(env!("CARGO_BIN_EXE_hotleaf"))
+            .args(["run", mode])
+            .arg(Path::new(ROOT).join("benches/idioms/main.rustleaf"))
+            .arg("check")
+            .output()
+            .unwrap();
+        assert!(
+            done.status.success(),
+            "{mode}: {}",
+            String::from_utf8_lossy(&done.stderr)
+        );
+        assert!(String::from_utf8_lossy(&done.stdout).lines().count() >= 70);
+    }
+}
+
+#[test]
 fn every_program_is_listed() {
     let folders = std::fs::read_dir(Path::new(ROOT).join("benches/programs")).unwrap();
     let mut present: Vec<String> = folders

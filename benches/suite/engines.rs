@@ -9,6 +9,8 @@ use crate::Result;
 use crate::job::Job;
 use crate::programs::{Program, Scale};
 
+const EMPTY_SCRIPT: &str = "empty.js";
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Engine {
     Hotleaf,
@@ -61,10 +63,12 @@ impl Engines {
             };
             versions.push((engine, version));
         }
+        let scratch = tempfile::tempdir()?;
+        std::fs::write(scratch.path().join(EMPTY_SCRIPT), "")?;
         Ok(Engines {
             hotleaf,
             versions,
-            scratch: tempfile::tempdir()?,
+            scratch,
         })
     }
 
@@ -109,7 +113,7 @@ impl Engines {
                 let source = program.source("lua54").or_else(|| program.source("lua"));
                 source.map(|path| script("lua5.4", path))
             }
-            Engine::Node => None,
+            Engine::Node => program.source("js").map(|path| script("node", path)),
             Engine::C => self.build_c(program)?.map(|path| Job::new(path, output)),
         };
         Ok(job.map(|job| job.args([size.to_string()])))
@@ -121,8 +125,17 @@ impl Engines {
             Engine::Hotleaf => Some(Job::new(&self.hotleaf, "1").args(["eval", "1"])),
             Engine::LuaJit => Some(Job::new("luajit", "").args(["-e", "x=1"])),
             Engine::Lua54 => Some(Job::new("lua5.4", "").args(["-e", "x=1"])),
-            Engine::Interpreter | Engine::Node | Engine::C => None,
+            Engine::Node => {
+                Some(Job::new("node", "").args([self.scratch.path().join(EMPTY_SCRIPT)]))
+            }
+            Engine::Interpreter | Engine::C => None,
         }
+    }
+
+    pub fn script(&self, path: &Path) -> Command {
+        let mut command = Command::new(&self.hotleaf);
+        command.arg("run").arg(path);
+        command
     }
 
     /// The command that runs the game loop in `folder`, if it has a version for this engine.

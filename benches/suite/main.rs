@@ -14,7 +14,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 
-use engines::Engines;
+use engines::{Engine, Engines};
 use programs::{Group, Program, Scale};
 use sections::{Bench, Section};
 
@@ -83,8 +83,10 @@ fn run(options: &Options) -> Result<()> {
         sections = Section::value_variants().to_vec();
     }
     sections.retain(|section| {
-        matches!(section, Section::Startup | Section::Frames)
-            || programs.iter().any(|program| section.covers(program))
+        matches!(
+            section,
+            Section::Startup | Section::Frames | Section::Idioms
+        ) || programs.iter().any(|program| section.covers(program))
     });
     if sections.is_empty() {
         return Err("no selected program belongs to a selected section".into());
@@ -112,7 +114,10 @@ fn run(options: &Options) -> Result<()> {
             Section::Interpreter => Some(bench.interpreter()?.table),
             Section::Hostile => Some(bench.hostile()?.table),
             Section::Startup => Some(bench.startup()?.table),
-            Section::Memory => bench.memory()?.map(|memory| memory.table),
+            Section::Everyday => Some(bench.everyday()?.table),
+            Section::Idioms => Some(bench.idioms(&root.join("benches/idioms"))?),
+            Section::Memory => bench.memory(Engine::LuaJit)?.map(|memory| memory.table),
+            Section::EverydayMemory => bench.memory(Engine::Node)?.map(|memory| memory.table),
             Section::Frames => Some(frames::measure(&bench, &root.join("benches/frames"))?),
             Section::Compile => Some(bench.compile()?),
         };

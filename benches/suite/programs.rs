@@ -13,6 +13,8 @@ pub enum Group {
     MoreInteger,
     General,
     MoreGeneral,
+    Everyday,
+    Large,
     Hostile,
 }
 

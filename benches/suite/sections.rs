@@ -1,5 +1,6 @@
 //! What each section of the report measures.
 
+use std::path::Path;
 use std::process::Command;
 
 use crate::Result;
@@ -15,6 +16,12 @@ const STARTS_PER_RUN: u32 = 100;
 pub enum Section {
     /// Time, against LuaJIT and C
     Speed,
+    /// Time on code as people write it, against Node.js
+    Everyday,
+    /// Peak memory on the same programs, against Node.js
+    EverydayMemory,
+    /// Each idiom against the plain code that does the same work
+    Idioms,
     /// Time with `--jit=off`, against Lua 5.4
     Interpreter,
     /// Time on programs that defeat speculation, against `--jit=off`
@@ -38,10 +45,14 @@ impl Section {
     pub fn covers(self, program: &Program) -> bool {
         match self {
             Section::Speed | Section::Interpreter | Section::Memory => {
-                program.group != Group::Hostile
+                program.group < Group::Everyday
             }
+            Section::Everyday | Section::EverydayMemory => matches!(
+                program.group,
+                Group::General | Group::Everyday | Group::Large
+            ),
             Section::Hostile => program.group == Group::Hostile,
-            Section::Startup | Section::Frames => false,
+            Section::Startup | Section::Frames | Section::Idioms => false,
             Section::Compile => true,
         }
     }
@@ -60,6 +71,50 @@ pub struct Bench<'a> {
 impl Bench<'_> {
     pub fn speed(&self) -> Result<Comparison> {
         self.time(&[Engine::Hotleaf, Engine::LuaJit, Engine::C], Scale::Full)
+    }
+
+    /// Node's start-up is taken off its times, so that it is V8's code that is compared.
+    pub fn everyday(&self) -> Result<Comparison> {
+        let start = self
+            .engines
+            .has(Engine::Node)
+            .then(|| self.engines.empty_job(Engine::Node))
+            .flatten();
+        let start = best_of(3 * self.runs, &[start], Job::seconds)?[0].unwrap_or(0.0);
+        let measure = |jobs: &[Option<Job>]| {
+            let mut times = best_of(self.runs, jobs, Job::seconds)?;
+            times
+                .iter_mut()
+                .skip(1)
+                .flatten()
+                .for_each(|node| *node -= start);
+            Ok(times)
+        };
+        self.compare(
+            &[Engine::Hotleaf, Engine::Node],
+            Scale::Full,
+            |seconds| format!("{seconds:.3} s"),
+            measure,
+        )
+    }
+
+    pub fn idioms(&self, folder: &Path) -> Result<Table> {
+        let printed = output_of(&mut self.engines.script(&folder.join("main.rustleaf")))
+            .ok_or("the idioms failed")?;
+        let mut table = Table::new(&["idiom", "a step", "plain", "ratio"].map(String::from));
+        for line in printed.lines() {
+            let [name, idiom, plain] = line.split('\t').collect::<Vec<_>>()[..] else {
+                return Err(format!("the idioms printed {line:?}").into());
+            };
+            let ratio = idiom.parse::<f64>()? / plain.parse::<f64>()?;
+            table.push(&[
+                name.into(),
+                format!("{idiom} ns"),
+                format!("{plain} ns"),
+                format!("{ratio:.2}"),
+            ]);
+        }
+        Ok(table)
     }
 
     pub fn interpreter(&self) -> Result<Comparison> {
@@ -84,7 +139,7 @@ impl Bench<'_> {
     }
 
     /// `None` without GNU time.
-    pub fn memory(&self) -> Result<Option<Comparison>> {
+    pub fn memory(&self, peer: Engine) -> Result<Option<Comparison>> {
         let is_gnu = |name: &&str| {
             output_of(Command::new(name).arg("--version")).is_some_and(|text| text.contains("GNU"))
         };
@@ -96,7 +151,7 @@ impl Bench<'_> {
         let unit = |bytes| format!("{:.1} MiB", bytes / f64::from(1 << 20));
         // Memory does not depend on how busy the machine is, so one run will do.
         let measure = |jobs: &[Option<Job>]| best_of(1, jobs, peak);
-        let engines = [Engine::Hotleaf, Engine::LuaJit];
+        let engines = [Engine::Hotleaf, peer];
         self.compare(&engines, Scale::Full, unit, measure).map(Some)
     }
 

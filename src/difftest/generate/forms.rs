@@ -118,12 +118,6 @@ impl Generator<'_> {
                 let (count, method) = (self.choices.pick(&[5, 40]), self.choices.pick(&["sorted", "sort"]));
                 format!("(0..{count}).map(|k| (k * 7 + #) % 23).{method}({})[:9]", self.choices.pick(KEYS))
             },
-            // A value that is no error has a position only if nothing catches it.
-            1 if !self.context.is_callee => {
-                let raising = format!("if t & 1 == {} {{ raise([t, \"last\"][int(t == {})]); }}", (self.trips - 1) & 1, self.trips - 1);
-                let body = self.choices.pick(&["@", "(|| { @ })();", "try { @ } finally { Source(0); }"]).replace('@', &raising);
-                return format!("try {{\n{body}\n}} catch _: Int {{}}");
-            },
             // Two strings want the same end of one buffer, so that the later joins wait.
             1 => {
                 let join = self.choices.pick(&["@ + \"é.\"", "\"<\" + @", "\"[${@}${k}]\""]);
@@ -144,6 +138,22 @@ impl Generator<'_> {
             text = text.replacen('#', &int, 1);
         }
         text.replace('?', &format!("int({})", self.late()))
+    }
+
+    /// A loop that ends the program with a value that is no error, from a `raise` that is hot by
+    /// then. Such a value has a position only if nothing catches it.
+    pub fn last_raise(&mut self) -> String {
+        const RAISES: &[&str] = &[
+            "raise(k);",
+            "(|| { raise([k]); })();",
+            "raise(ValueError(\"${k}\"));",
+        ];
+        let last = self.choices.between(8, 40);
+        let [even, odd] = [(); 2].map(|()| self.choices.pick(RAISES));
+        format!(
+            "for k in 0..={last} {{\ntry {{\nif k & 1 == 0 {{ {even} }}\n{odd}\n}} finally {{\n\
+             if k < {last} {{ continue; }}\n}}\n}}"
+        )
     }
 
     /// Calls within each other that stand for a list of pairs.

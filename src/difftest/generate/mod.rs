@@ -221,6 +221,10 @@ impl Generator<'_> {
             5 => self.nests(),
             6 => self.main_function(),
         };
+        let ending = match self.has(Feature::Forms) && self.choices.percent(10) {
+            true => self.last_raise(),
+            false => String::new(),
+        };
         let module = std::mem::take(&mut self.frames[0]);
         let (header, classes) = (self.header.join("\n"), self.class_declarations());
         [
@@ -229,6 +233,7 @@ impl Generator<'_> {
             module.prelude.join("\n"),
             body,
             module.report(),
+            ending,
         ]
         .join("\n")
     }

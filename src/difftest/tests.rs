@@ -69,12 +69,18 @@ fn a_seeded_campaign_agrees_and_reaches_the_whole_compiler() {
         .flat_map(|it| it.exits.keys().copied())
         .collect();
     assert_eq!(reasons, ["cold", "error", "iterator", "type"].into());
-    let used: BTreeSet<_> = results.iter().flat_map(|it| &it.operations.0).collect();
-    let all: BTreeSet<_> = results.iter().flat_map(|it| it.operations.1).collect();
-    assert!(!all.is_empty());
+    let mut missing: BTreeSet<_> = results[0].operations.1.iter().copied().collect();
+    assert!(!missing.is_empty());
+    // The rarest operations turn up about once in a thousand programs.
+    for result in results.into_iter().chain((CASES..4 * CASES).map(run)) {
+        missing.retain(|name| !result.operations.0.contains(name));
+        if missing.is_empty() {
+            break;
+        }
+    }
     assert_eq!(
-        Vec::from_iter(&all - &used),
-        [&""; 0],
+        Vec::from_iter(missing),
+        [""; 0],
         "operations were never reached"
     );
 }

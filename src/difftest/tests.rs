@@ -110,6 +110,7 @@ fn shrinking_leaves_a_short_valid_program() {
     {
         let small = shrink(case, is_wanted);
         assert!(is_wanted(&small) && small.flags().is_empty());
-        assert!(small.source.len() < 120, "{}", small.source);
+        let size: usize = small.source.split_whitespace().map(str::len).sum();
+        assert!(size < 100, "{}", small.source);
     }
 }

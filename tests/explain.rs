@@ -288,6 +288,41 @@ main([1, 2], Point());";
     }
 
     #[test]
+    fn each_loop_says_whether_it_runs_on_vectors_and_what_prevents_it() {
+        let source = "fn f(a, b) {
+                var hash = 0;
+                for i in 0..a.len() { a[i] = b[i] & 7; }
+                for i in 1..a.len() {
+                    var doubled = b[i] * 2;
+                    a[i] = a[i - 1] + doubled;
+                }
+                for x in a {
+                    hash = hash * 31 + x & 255;
+                }
+                for x in b { a[x] += 1; }
+                for x in b { str(x); }
+            }
+            f([1] * 5000, [2] * 5000);";
+        let (_, report) = explain(source, &[]);
+        if report.contains("this CPU has no vector instructions") {
+            return;
+        }
+        for (line, verdict) in [
+            (3, "yes, "),
+            (
+                4,
+                "no: line 6 uses an element that one of the last few rounds has written",
+            ),
+            (8, "no: line 9 needs a value from the round before"),
+            (11, "no: line 11 does not go through a list"),
+            (12, "no: line 12 calls a function or built-in"),
+        ] {
+            let own = section(&report, &format!("loop in `f` at a.rustleaf:{line}"));
+            assert_has(own, &[&format!("vectorised   {verdict}")]);
+        }
+    }
+
+    #[test]
     fn what_escapes_is_named_with_its_line_and_the_reason() {
         let source = "class Point { var x; }
             fn make(i) { Point(i) }

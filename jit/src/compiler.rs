@@ -5,9 +5,9 @@ use std::rc::Rc;
 
 use crate::codegen::exits::ExitTable;
 use crate::codegen::target::Target;
-use crate::ir::{Function, OpSet, verify};
+use crate::ir::{Function, OpSet, Region, verify};
 use crate::memory::{Piece, Pool};
-use crate::{Cancel, codegen, host, passes};
+use crate::{Cancel, LoopReport, codegen, host, passes};
 
 /// The most values that a function may have.
 const MAX_VALUES: usize = 1 << 21;
@@ -18,7 +18,14 @@ const MAX_CODE_SIZE: usize = 1 << 26;
 /// this returns. `values` points to the snapshot's `count` values until then. The handler may
 /// call the same code again, and must not unwind.
 pub type ExitHandler =
-    unsafe extern "C" fn(token: usize, exit_id: u32, values: *const u64, count: usize) -> i64;
+    unsafe extern "C" fn(token: usize, exit_id: u32, values: *const u64, count: usize) -> Returned;
+
+/// A function's result, and the second one that only a call from itself can take.
+#[repr(C)]
+pub struct Returned {
+    pub first: i64,
+    pub second: i64,
+}
 
 /// How to compile.
 #[derive(Clone, Debug)]
@@ -30,6 +37,12 @@ pub struct Options {
     pub few_registers: bool,
     /// Uses only the instructions that every CPU of this architecture has.
     pub baseline_cpu: bool,
+    /// Uses no vector of over 256 bits.
+    pub narrow_vectors: bool,
+    /// Unrolls, predicates and vectorises loops. On by default.
+    pub copies_loops: bool,
+    /// The address of an `i64` to which vector loops add the rounds that they run, and its region.
+    pub vector_rounds: Option<(Region, usize)>,
     /// Keeps a [`Listing`].
     pub listing: bool,
 }
@@ -40,6 +53,9 @@ impl Default for Options {
             optimise: true,
             few_registers: false,
             baseline_cpu: false,
+            narrow_vectors: false,
+            copies_loops: true,
+            vector_rounds: None,
             listing: false,
         }
     }
@@ -83,6 +99,8 @@ pub struct Listing {
     pub ir: String,
     /// Each code offset at which the origin changes, with the new origin, in order.
     pub origins: Vec<(usize, u32)>,
+    /// What became of each innermost loop.
+    pub loops: Vec<LoopReport>,
 }
 
 /// A compiled function. Dropping it frees the machine code, so it must outlive every call.
@@ -152,6 +170,11 @@ impl Compiler {
         Self::default()
     }
 
+    /// Whether this CPU has vectors that code can use.
+    pub fn has_vectors() -> bool {
+        host::has_vectors()
+    }
+
     /// Compiles a function whose exits call `handler` with `token`.
     ///
     /// # Errors
@@ -201,7 +224,7 @@ impl Job<'_> {
         if cfg!(debug_assertions) {
             verify(&f).map_err(Error::Invalid)?;
         }
-        let cfg = passes::run(&mut f, options.optimise, &|op| target.has(op), cancel)?;
+        let (cfg, loops) = passes::run(&mut f, options, &target, cancel)?;
         let mut ops = OpSet::of(&f, &cfg.order);
         ops |= f.built_ops;
         let ir = options.listing.then(|| f.to_string());
@@ -223,6 +246,7 @@ impl Job<'_> {
             listing: ir.map(|ir| Listing {
                 ir,
                 origins: image.origins,
+                loops,
             }),
         })
     }

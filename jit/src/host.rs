@@ -2,8 +2,9 @@
 
 use crate::aarch64::Aarch64;
 use crate::compiler::Job;
+use crate::ir::Cpu;
 use crate::x64::{Convention, X64};
-use crate::{Code, Error};
+use crate::{Code, Error, Options};
 
 pub(crate) fn compile(job: Job) -> Result<Code, Error> {
     let options = job.options;
@@ -18,6 +19,11 @@ pub(crate) fn compile(job: Job) -> Result<Code, Error> {
     } else {
         Err(Error::NoBackEnd)
     }
+}
+
+pub(crate) fn has_vectors() -> bool {
+    let x64 = X64::new(&Options::default(), Convention::NATIVE);
+    cfg!(target_arch = "aarch64") || x64.vector_bytes() > 0
 }
 
 #[cfg(feature = "disassemble")]

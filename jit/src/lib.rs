@@ -17,10 +17,11 @@ mod tests;
 mod x64;
 
 pub use cancel::Cancel;
-pub use compiler::{Code, Compiler, Error, ExitHandler, Listing, Options};
+pub use compiler::{Code, Compiler, Error, ExitHandler, Listing, Options, Returned};
 #[cfg(all(feature = "sample", any(target_os = "linux", target_os = "macos")))]
 pub use host::interrupted_address;
 pub use ir::{
     Address, BinaryOp, Block, Builder, Call, Callee, CheckedOp, Cond, Const, FloatCond, FloatOp,
     Function, Load, OP_NAMES, Odds, OpSet, Region, Snapshot, Type, UnaryOp, Value, Width,
 };
+pub use passes::{LoopReport, Obstacle};

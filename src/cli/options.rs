@@ -103,6 +103,8 @@ enum Stress {
     Registers,
     /// Use only the instructions that every CPU of this architecture has
     Baseline,
+    /// Use no vectors of over 256 bits
+    Narrow,
     /// Call `map`, `zip` and their kin, rather than turn them into loops
     Calls,
 }
@@ -118,6 +120,7 @@ impl EngineOptions {
             .then_some(self.stress_seed);
         jit.few_registers = self.stress.contains(&Stress::Registers);
         jit.baseline_cpu = self.stress.contains(&Stress::Baseline);
+        jit.narrow_vectors = self.stress.contains(&Stress::Narrow);
         jit.keeps_calls = self.stress.contains(&Stress::Calls);
         limits.max_memory = self.max_memory.unwrap_or(limits.max_memory);
         limits.max_depth = (self.max_depth).map_or(limits.max_depth, |depth| depth as usize);

@@ -29,12 +29,13 @@ pub struct Case {
 #[derive(Debug, Default)]
 pub struct Agreement {
     pub entered: bool,
+    pub ran_vectors: bool,
     /// Whether the script ended with an uncaught error.
     pub raised: bool,
     /// By the name of the reason.
     pub exits: BTreeMap<&'static str, u64>,
     /// The IR operations that were used, and all there are.
-    pub operations: (Vec<&'static str>, &'static [&'static str]),
+    pub operations: (Vec<&'static str>, Vec<&'static str>),
 }
 
 #[derive(Debug)]
@@ -98,6 +99,7 @@ impl Case {
             )));
         }
         (settings.jit, settings.stress_collector) = (self.jit, self.stress_collector);
+        settings.jit.counts_vectors = true;
         let trial = subject.replaying(settings, &first);
         let second = trial.run(Style::Plain).map_err(Failure::Invalid)?;
         if let Some(difference) = first.difference(&second) {
@@ -116,6 +118,7 @@ impl Case {
             // A function is compiled for a call that is then made.
             entered: stats.loops.iter().any(|it| it.entries > 0)
                 || stats.functions.iter().any(|it| it.compiles > 0),
+            ran_vectors: second.machine.jit.vector_rounds() > 0,
             raised: first.ending.is_err(),
             exits,
             operations: second.machine.jit.operations(),
@@ -129,6 +132,7 @@ impl Case {
             ("guards", self.jit.failing_guards.is_some()),
             ("registers", self.jit.few_registers),
             ("baseline", self.jit.baseline_cpu),
+            ("narrow", self.jit.narrow_vectors),
             ("calls", self.jit.keeps_calls),
         ];
         let stress: Vec<_> = kinds.iter().filter(|it| it.1).map(|it| it.0).collect();

@@ -57,11 +57,12 @@ impl<F: FnMut(&Case) -> bool> Shrinker<F> {
     }
 
     fn drop_stress(&mut self) -> bool {
-        let simplifications: [fn(&mut Case); 6] = [
+        let simplifications: [fn(&mut Case); 7] = [
             |case| case.jit.failing_guards = None,
             |case| case.stress_collector = false,
             |case| case.jit.few_registers = false,
             |case| case.jit.baseline_cpu = false,
+            |case| case.jit.narrow_vectors = false,
             |case| case.jit.keeps_calls = false,
             |case| case.max_depth = None,
         ];

@@ -64,6 +64,10 @@ fn a_seeded_campaign_agrees_and_reaches_the_whole_compiler() {
         entered >= CASES * 9 / 10,
         "{entered} programs entered compiled code"
     );
+    if results[0].operations.1.contains(&"vector") {
+        let count = results.iter().filter(|it| it.ran_vectors).count();
+        assert!(count >= CASES / 40, "{count} programs ran vector code");
+    }
     let reasons: BTreeSet<_> = results
         .iter()
         .flat_map(|it| it.exits.keys().copied())

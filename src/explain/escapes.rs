@@ -24,6 +24,7 @@ pub fn describe(vm: &Vm, note: &EscapeNote) -> String {
         Escape::Merged => "meets a different kind of value where two paths join",
         Escape::Loop => "is walked by a loop, or differs from one round of a loop to the next",
         Escape::Outlives => "is still needed after the loop",
+        Escape::SourceChanges => "is a copy of one that may be about to change",
         Escape::TooMany => "is too large, or one of too many, to keep in registers",
     };
     format!("{} {why}", one_of(&[what]))

@@ -93,6 +93,8 @@ pub struct Section {
     /// Each variable or field, and what that code expects it to hold.
     pub types: Vec<(String, String)>,
     pub inlined: Vec<String>,
+    /// For a loop that was compiled: whether it runs on vectors, and if not, why.
+    pub vectorised: Option<String>,
     pub interpreted: Vec<Interpreted>,
     /// The most frequent first, as are the exits.
     pub escapes: Vec<Escaped>,

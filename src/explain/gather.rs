@@ -10,7 +10,7 @@ use super::findings::{
 use super::places::{self, Files, Owner, encloses, owner_of};
 use super::types::Types;
 use super::words::Speller;
-use super::{escapes, listing};
+use super::{escapes, listing, vectors};
 use crate::runtime::{Activity, Vm};
 use crate::syntax::Pos;
 use crate::tier::ExitReason;
@@ -243,6 +243,7 @@ impl<'a> Gatherer<'a> {
             compiled_within: None,
             types: Vec::new(),
             inlined: Vec::new(),
+            vectorised: None,
             interpreted: self.interpreted(owner.0, account),
             escapes: self.escapes(account),
             exits: self.exits(account),
@@ -366,6 +367,7 @@ impl<'a> Gatherer<'a> {
         }
         section.types = types.into_words(vm);
         let Some(code) = unit.code.get() else { return };
+        section.vectorised = vectors::describe(vm, code, owner);
         let is_root = root_of(vm, unit) == owner;
         let wanted =
             |origin: Option<Pos>| is_root || origin.is_some_and(|it| positions.contains(&it));

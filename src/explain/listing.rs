@@ -12,7 +12,7 @@ pub struct Row {
     pub samples: u64,
 }
 
-fn position(origin: u32) -> Option<Pos> {
+pub fn position_of(origin: u32) -> Option<Pos> {
     (origin & !ALLOCATING).checked_sub(1).map(Pos)
 }
 
@@ -24,7 +24,7 @@ fn origin_word(code: &Code, offset: usize) -> Option<u32> {
 
 /// The statement that the instruction at this offset belongs to.
 pub fn origin_at(code: &Code, offset: usize) -> Option<Pos> {
-    position(origin_word(code, offset)?)
+    position_of(origin_word(code, offset)?)
 }
 
 pub fn is_allocating_at(code: &Code, offset: usize) -> bool {
@@ -36,7 +36,7 @@ pub fn ir(code: &Code) -> Vec<Row> {
     let row = |line: &str| {
         let (text, origin) = line.rsplit_once("  @").unwrap_or((line, ""));
         Row {
-            origin: origin.parse().ok().and_then(position),
+            origin: origin.parse().ok().and_then(position_of),
             text: text.into(),
             samples: 0,
         }

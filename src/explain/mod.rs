@@ -27,6 +27,7 @@ pub mod text;
 #[cfg(feature = "jit")]
 mod types;
 #[cfg(feature = "jit")]
+mod vectors;
 mod words;
 
 use std::time::Duration;

@@ -192,6 +192,7 @@ impl Report<'_> {
             ("compiled", compiled),
             ("types", types.join(", ")),
             ("inlined", section.inlined.join(", ")),
+            ("vectorised", section.vectorised.clone().unwrap_or_default()),
         ];
         facts.retain(|(_, text)| !text.is_empty());
         facts

@@ -174,7 +174,10 @@ impl Linker<'_> {
             let target = match attempt!(id, advance(vm, frame, stmt, state, item, pair)) {
                 Advance::Item => next,
                 Advance::Pair => pair_body,
-                Advance::Done => done,
+                Advance::Done => {
+                    stmt.profile.count_branch(false);
+                    done
+                }
             };
             target.run(vm, frame)
         });
@@ -194,6 +197,7 @@ impl Linker<'_> {
                 };
                 let Some(value) = found else {
                     unlikely();
+                    stmt.profile.count_branch(false);
                     return Some(done);
                 };
                 frame.set(cursor, Value::int(walk.cursor + 1));

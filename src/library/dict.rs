@@ -2,7 +2,7 @@
 
 use super::argument::{self, optional};
 use super::global::{contains, is_empty, len, to_list};
-use super::list::ITEMS_PER_POLL;
+use crate::runtime::scan::ITEMS_PER_POLL;
 use crate::runtime::{
     Dict, Gc, List, RecordLayout, Result, Storage, Store, Value, Vm, Walk, raise,
 };

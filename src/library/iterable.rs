@@ -4,10 +4,11 @@
 //! same: begin the walk, then for each item call the callback and test its answer.
 
 use super::argument::{self, optional};
-use super::list::{ITEMS_PER_POLL, reverse};
+use super::list::reverse;
 use super::sort::sort;
+use crate::runtime::scan::ITEMS_PER_POLL;
 use crate::runtime::{
-    Gc, HasStore, Items, List, Result, Signals, Value, View, Vm, Walk, arith, raise, text,
+    Gc, HasStore, Items, List, Result, Signals, Value, View, Vm, Walk, arith, raise, scan, text,
 };
 use crate::tree::BinaryOp;
 
@@ -203,7 +204,7 @@ fn unboxed_sum(items: Items, signals: &Signals) -> Option<Value> {
         Items::Ints(ints) => (ints.chunks(ITEMS_PER_POLL))
             .try_fold(0i64, |total, chunk| {
                 may_go_on()?;
-                (chunk.iter()).try_fold(total, |total, &int| total.checked_add(int))
+                scan::sum(total, chunk)
             })
             .map(Value::int),
         Items::Floats(floats) if !floats.is_empty() => (floats.chunks(ITEMS_PER_POLL))

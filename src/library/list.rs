@@ -4,10 +4,8 @@ use super::argument::{self, optional};
 use super::global::{contains, is_empty, len, to_list};
 use super::{dict, sort};
 use crate::runtime::access::{self, out_of_range, resolve_index};
-use crate::runtime::{Gc, Items, List, Result, Store, Value, Vm, Walk, compare, raise, text};
-
-/// How many unboxed elements a simple pass handles between two looks at the interrupt flag.
-pub const ITEMS_PER_POLL: usize = 1 << 18;
+use crate::runtime::scan::ITEMS_PER_POLL;
+use crate::runtime::{Gc, List, Result, Store, Value, Vm, Walk, compare, raise, text};
 
 natives! {
     pub static METHODS;
@@ -127,21 +125,10 @@ fn position(vm: &mut Vm, args: &[Value]) -> Result<usize> {
 pub fn reverse(store: &mut Store, list: Gc<List>) -> Result<Value> {
     for done in (0..list.len() / 2).step_by(ITEMS_PER_POLL) {
         store.check_interrupt()?;
-        match list.items(&mut store.heap) {
-            Items::Ints(items) => swap_ends(items, done),
-            Items::Floats(items) => swap_ends(items, done),
-            Items::Bools(items) => swap_ends(items, done),
-            Items::Values(_) => swap_ends(list.values_to_reorder(&mut store.heap), done),
-        }
+        list.swap_ends(
+            &mut store.heap,
+            done..(list.len() / 2).min(done + ITEMS_PER_POLL),
+        );
     }
     Ok(list.into())
-}
-
-/// One step of reversing, after `done` elements at each end.
-fn swap_ends<T>(items: &mut [T], done: usize) {
-    let (front, back) = items.split_at_mut(items.len() / 2);
-    let pairs = front.iter_mut().zip(back.iter_mut().rev());
-    for (a, b) in pairs.skip(done).take(ITEMS_PER_POLL) {
-        std::mem::swap(a, b);
-    }
 }

@@ -4,11 +4,11 @@ use std::fmt::Write;
 use std::num::IntErrorKind;
 
 use super::argument::{self, wrong_type};
-use super::list::ITEMS_PER_POLL;
 use super::sort::is_less;
+use crate::runtime::scan::ITEMS_PER_POLL;
 use crate::runtime::{
     ErrorKind, HasStore, INT_LIMIT, Items, Raised, Result, Signals, Store, Value, View, Vm, Walk,
-    raise, text,
+    raise, scan, text,
 };
 
 /// The most that Rust's own formatting takes.
@@ -227,17 +227,12 @@ fn extreme<const MAX: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 }
 
 /// Gives up when asked to stop, and leaves that to the general walk.
-fn unboxed_extreme<T: Copy + PartialOrd, const MAX: bool>(
+fn unboxed_extreme<T: Copy + PartialOrd + Default, const MAX: bool>(
     items: &[T],
     signals: &Signals,
 ) -> Option<T> {
     (items.chunks(ITEMS_PER_POLL)).try_fold(*items.first()?, |best, chunk| {
-        // A branch that is seldom taken is faster than a chain of conditional moves.
-        let keep_better = |best: T, item: &T| match if MAX { best < *item } else { *item < best } {
-            true => std::hint::black_box(*item),
-            false => best,
-        };
-        (!signals.asks_to_stop()).then(|| chunk.iter().fold(best, keep_better))
+        (!signals.asks_to_stop()).then(|| scan::extreme::<T, MAX>(best, chunk))
     })
 }
 

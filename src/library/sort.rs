@@ -3,7 +3,7 @@
 //! Where every key has an int that sorts as it does (its rank), the ranks are sorted instead. A rank
 //! may cover only the start of a string or list. Keys that tie are then ranked by their next part.
 
-use super::list::ITEMS_PER_POLL;
+use crate::runtime::scan::ITEMS_PER_POLL;
 use crate::runtime::{Gc, Items, List, Result, Storage, Tag, Value, View, Vm, compare, raise};
 use crate::tree::BinaryOp;
 

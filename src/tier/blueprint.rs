@@ -12,6 +12,10 @@ pub enum Blueprint {
     Instance(ClassId),
     Variant(VariantId),
     List,
+    /// A list that is a copy of part of another: that list, the start and the length.
+    Window {
+        is_reversed: bool,
+    },
     /// The values for the keys of the layout with this shape.
     Record(u32),
     EmptyDict,
@@ -35,7 +39,7 @@ impl Blueprint {
         match self {
             Self::Instance(id) => (Tag::Instance, id.0),
             Self::Variant(id) => (Tag::Variant, id.0),
-            Self::List => (Tag::List, 0),
+            Self::List | Self::Window { .. } => (Tag::List, 0),
             Self::Record(_) | Self::EmptyDict => (Tag::Dict, 0),
             Self::Closure(id) => (Tag::Closure, id.0),
             Self::Bound(id) => (Tag::Bound, id.map_or(0, |id| id.0 + 1)),
@@ -63,6 +67,12 @@ impl Blueprint {
             }
             Self::Variant(id) => store.new_variant(id, parts),
             Self::List => store.short_list(parts).into(),
+            Self::Window { is_reversed } => {
+                let source = parts[0].as_list().expect("its first part is its source");
+                store
+                    .list_copy(source, int(1) as usize, int(2) as usize, is_reversed)
+                    .into()
+            }
             Self::Record(shape) => {
                 let layout = store.record_layout_of(shape).map(Rc::clone);
                 let layout = layout.expect("the code keeps it alive");

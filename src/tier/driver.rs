@@ -10,7 +10,7 @@ use hotleaf_jit::{Cancel, Compiler, Error, OpSet, Options};
 
 use super::ledger::History;
 use super::notes::{COMPILING, DescribeExit};
-use super::translate::{Request, translate};
+use super::translate::{NOTES, Request, translate};
 use super::unit::{
     Gate, Gates, MachineCode, Unit, decode_result, decode_resumption, statements_of,
 };
@@ -79,6 +79,8 @@ pub struct Driver {
     pub compiled: RefCell<HashSet<FunctionId>>,
     untidy: Rc<RefCell<HashSet<FunctionId>>>,
     borrowers: RefCell<Vec<Weak<Unit>>>,
+    /// See [`Settings::counts_vectors`].
+    pub vector_rounds: Cell<u64>,
     pub history: History,
     pub failure: RefCell<Option<Error>>,
     pub totals: RefCell<Totals>,
@@ -106,6 +108,7 @@ impl Driver {
             compiled: RefCell::default(),
             untidy: Rc::default(),
             borrowers: RefCell::default(),
+            vector_rounds: Cell::new(0),
             history: History::default(),
             failure: RefCell::default(),
             totals: RefCell::default(),
@@ -215,7 +218,7 @@ impl Driver {
             gate,
             frame,
             speculates: !is_last,
-            unrolls: !is_last && !self.settings.keeps_loops_rolled,
+            copies_loops: !is_last && !self.settings.keeps_loops_rolled,
             dice: self.settings.failing_guards.map(|_| &self.dice),
             calling: self.describe_exit.get().map(|_| &*self.calling),
         };
@@ -242,6 +245,10 @@ impl Driver {
         let mut options = Options::default();
         options.few_registers = self.settings.few_registers;
         options.baseline_cpu = self.settings.baseline_cpu;
+        options.narrow_vectors = self.settings.narrow_vectors;
+        options.copies_loops = request.copies_loops;
+        let vector_rounds = (NOTES, self.vector_rounds.as_ptr() as usize);
+        options.vector_rounds = self.settings.counts_vectors.then_some(vector_rounds);
         options.listing = self.describe_exit.get().is_some();
         let (mut compiler, token) = (self.compiler.borrow_mut(), Rc::as_ptr(&unit) as usize);
         let is_stopping = || vm.signals.asks_to_stop();

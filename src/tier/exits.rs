@@ -3,6 +3,8 @@
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
+use hotleaf_jit::Returned;
+
 use super::ExitReason;
 use super::blueprint::Blueprint;
 use super::unit::{Gates, Unit, encode_result, encode_resumption, status};
@@ -137,7 +139,7 @@ pub unsafe extern "C" fn take_exit(
     exit_id: u32,
     values: *const u64,
     count: usize,
-) -> i64 {
+) -> Returned {
     // SAFETY: as the caller promises. No unit is freed while any script code runs.
     let (unit, vm, values) = unsafe {
         let unit = &*(token as *const Unit);
@@ -176,12 +178,15 @@ pub unsafe extern "C" fn take_exit(
         let frame = make_running(vm, depth - 1);
         how = deliver(vm, &exit.frames[depth - 1], frame, result);
     }
-    match (unit.region, how) {
+    let first = match (unit.region, how) {
         (Some(_), Resumption::At(id)) => encode_resumption(status::RESUME, id),
         (Some(_), Resumption::Raising(id)) => encode_resumption(status::RESUME_RAISING, id),
         // SAFETY: this is the position that the code was given.
         (_, how) => unsafe { encode_result(finish(vm, 0, how), position) },
-    }
+    };
+    // SAFETY: as above. A direct call takes the payload from here.
+    let second = unsafe { *position } as i64;
+    Returned { first, second }
 }
 
 fn learn(vm: &mut Vm, unit: &Unit, exit: &Exit, root: Frame) {

@@ -73,7 +73,7 @@ pub fn activity_of(helper: *const ()) -> Activity {
             Activity::Strings
         }
         () if among!(find_entry set_key has_key) => Activity::Keys,
-        () if among!(list_of dict_of new_dict tighten push) => Activity::Allocation,
+        () if among!(list_of copy_list dict_of new_dict tighten push) => Activity::Allocation,
         () if among!(binary unary get_item get_field slice set_element set_member remove_element) => {
             Activity::Operators
         }
@@ -128,6 +128,16 @@ pub extern "C" fn slice(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
 
 pub extern "C" fn list_of(vm: &mut Vm, elements: Frame, count: usize) -> i64 {
     pure(vm, |vm| vm.list_of(elements.values(count)).map(Value::from))
+}
+
+pub extern "C" fn copy_list(
+    vm: &mut Vm,
+    source: Gc<List>,
+    start: usize,
+    len: usize,
+    is_reversed: usize,
+) -> Gc<List> {
+    vm.list_copy(source, start, len, is_reversed != 0)
 }
 
 pub extern "C" fn dict_of(vm: &mut Vm, parts: Frame, count: usize) -> i64 {

@@ -60,9 +60,13 @@ pub struct Settings {
     pub few_registers: bool,
     /// Uses no instruction beyond the architecture's baseline.
     pub baseline_cpu: bool,
+    /// Uses no vector of over 256 bits.
+    pub narrow_vectors: bool,
+    /// Has code count the rounds that it runs on vectors, for [`Jit::vector_rounds`].
+    pub counts_vectors: bool,
     /// Has lowering leave `map`, `zip` and their kin as calls, where it would make them loops.
     pub keeps_calls: bool,
-    /// Unrolls no loop, which keeps the IR short.
+    /// Copies no loop, which keeps the IR short.
     pub keeps_loops_rolled: bool,
 }
 
@@ -93,9 +97,13 @@ impl Jit {
         Rc::clone(&self.driver.calling)
     }
 
-    /// The names of the IR operations that compiled code has used, and of all there are.
-    pub fn operations(&self) -> (Vec<&'static str>, &'static [&'static str]) {
+    /// The names of the IR operations that compiled code has used, and of all that this CPU has.
+    pub fn operations(&self) -> (Vec<&'static str>, Vec<&'static str>) {
         self.driver.operations()
+    }
+
+    pub fn vector_rounds(&self) -> u64 {
+        self.driver.vector_rounds.get()
     }
 
     pub fn stats(&self, vm: &Vm) -> Stats {

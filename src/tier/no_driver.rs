@@ -1,5 +1,6 @@
 //! The tier of a build without the `jit` feature, which declines whatever it is offered.
 
+use std::cell::Cell;
 use std::rc::Rc;
 use std::sync::atomic::AtomicU32;
 
@@ -11,6 +12,7 @@ use crate::tree::LoopId;
 
 pub struct Driver {
     is_wanted: bool,
+    pub vector_rounds: Cell<u64>,
     pub history: History,
     pub calling: Rc<AtomicU32>,
 }
@@ -19,13 +21,14 @@ impl Driver {
     pub fn new(settings: Settings) -> Driver {
         Driver {
             is_wanted: settings.mode != JitMode::Off,
+            vector_rounds: Cell::new(0),
             history: History::default(),
             calling: Rc::default(),
         }
     }
 
-    pub fn operations(&self) -> (Vec<&'static str>, &'static [&'static str]) {
-        (Vec::new(), &[])
+    pub fn operations(&self) -> (Vec<&'static str>, Vec<&'static str>) {
+        (Vec::new(), Vec::new())
     }
 
     pub fn fill_in(&self, _: &Vm, stats: &mut Stats) {

@@ -52,6 +52,8 @@ pub enum Escape {
     /// It is still needed after the compiled loop.
     Outlives,
     TooMany,
+    /// It is a window, and a list may be about to change.
+    SourceChanges,
 }
 
 pub struct EscapeNote {

@@ -93,9 +93,13 @@ impl Driver {
         stats.unavailable = self.failure.borrow().as_ref().map(ToString::to_string);
     }
 
-    pub fn operations(&self) -> (Vec<&'static str>, &'static [&'static str]) {
+    pub fn operations(&self) -> (Vec<&'static str>, Vec<&'static str>) {
         let mut used: Vec<_> = self.totals.borrow().operations.names().collect();
         used.sort_unstable();
-        (used, hotleaf_jit::OP_NAMES)
+        let mut all = hotleaf_jit::OP_NAMES.to_vec();
+        if !hotleaf_jit::Compiler::has_vectors() {
+            all.retain(|name| *name != "vector" && !name.ends_with("_lanes"));
+        }
+        (used, all)
     }
 }

@@ -13,7 +13,7 @@ pub struct Profile {
     operands: [Cell<u32>; 2],
     /// The shapes of receivers or callees, each plus one.
     shapes: [Cell<u32>; 8],
-    /// How often a branch went each way, or the two halves of the one divisor or stored callee.
+    /// How often a branch went each way or a walk ended, or the two halves of the one divisor or stored callee.
     counts: [Cell<u32>; 2],
     /// How many compilations of this statement have had to be replaced.
     pub failures: Cell<u8>,

@@ -30,14 +30,16 @@ pub(super) fn machine(few_registers: bool) -> Machine {
         } else {
             ints(0..=15) | ints(19..=28) | floats(0..=30)
         },
-        // Only the low 64 bits of the float registers are saved, and only those are used.
+        // Only the low 64 bits of the float registers are saved, and no vector lives across a call.
         callee_saved: ints(19..=28) | floats(8..=15),
         scratch: SCRATCH,
         int_args: &INT_ARGS,
+        own_args: &INT_ARGS,
         float_args: &FLOAT_ARGS,
         positional_args: false,
         outgoing_bytes: 0,
         int_result: Reg(0),
+        second_result: Reg(1),
         float_result: Reg::float(0),
         callee_address: Reg(9),
     }
@@ -107,7 +109,7 @@ impl Aarch64 {
         }
         self.constant(Reg(0), table as i64);
         self.constant(Reg(9), leave as *const () as i64);
-        asm!(self; mov x1, x17; mov x2, sp; blr x9);
+        asm!(self; mov x1, x17; mov x2, sp; blr x9; ldr x1, [sp]);
         self.add_constant(SP, SP, SAVE_AREA.into());
     }
 }

@@ -59,6 +59,15 @@ impl Aarch64 {
                 when(flag, expected)
             }
             Test::Overflow(op, expected) => when(self.detect_overflow(op, SCRATCH, a, b), expected),
+            Test::Lanes {
+                test,
+                lane,
+                result,
+                expected,
+            } => {
+                self.test_lanes(test, lane, result, [a, b.reg()]);
+                when(!EQUAL, expected)
+            }
             Test::Memory(..) => unreachable!("only branches test memory"),
         }
     }

@@ -26,6 +26,7 @@ pub(crate) mod context;
 #[cfg(feature = "disassemble")]
 pub(crate) mod disassemble;
 mod memory;
+mod vector;
 
 use dynasmrt::DynasmApi;
 use dynasmrt::aarch64::encode_logical_immediate_64bit;
@@ -34,7 +35,7 @@ use crate::Options;
 use crate::codegen::assembly::{Assembly, Label};
 use crate::codegen::mir::{Kind, Mem, Role, Test};
 use crate::codegen::target::{Frame, Loc, Machine, Reg, RegSet, Target};
-use crate::ir::{BinaryOp, CheckedOp, DivKind, FloatOp, Type, UnaryOp};
+use crate::ir::{BinaryOp, CheckedOp, Cpu, DivKind, FloatOp, Lane, Type, UnaryOp, VectorOp};
 use branches::Branch;
 
 /// For use inside one template.
@@ -78,6 +79,20 @@ fn reg_or_zero(place: Loc) -> Reg {
     }
 }
 
+impl Cpu for Aarch64 {
+    fn has(&self, _: UnaryOp) -> bool {
+        true
+    }
+
+    fn vector_bytes(&self) -> i64 {
+        vector::BYTES
+    }
+
+    fn has_lanes(&self, op: VectorOp, lane: Lane) -> bool {
+        vector::exists(op, lane)
+    }
+}
+
 impl Target for Aarch64 {
     type Link = Branch;
 
@@ -87,10 +102,6 @@ impl Target for Aarch64 {
 
     fn assembly(&mut self) -> &mut Assembly<Branch> {
         &mut self.assembly
-    }
-
-    fn has(&self, _: UnaryOp) -> bool {
-        true
     }
 
     fn takes_constant(&self, kind: Kind, role: Role, ty: Type, bits: i64) -> bool {
@@ -113,7 +124,7 @@ impl Target for Aarch64 {
         }
     }
 
-    fn takes_slot(&self, _: Kind, _: Role) -> bool {
+    fn takes_slot(&self, _: Kind, _: Role, _: Type) -> bool {
         false
     }
 
@@ -140,6 +151,22 @@ impl Target for Aarch64 {
 
     fn copy(&mut self, to: Loc, from: Loc) {
         self.mov(to, from);
+    }
+
+    fn copy_vector(&mut self, to: Loc, from: Loc) {
+        self.move_vector(to, from);
+    }
+
+    fn vector(&mut self, op: VectorOp, lane: Lane, dst: Reg, args: &[Loc]) {
+        self.emit_vector(op, lane, dst, args);
+    }
+
+    fn load_lanes(&mut self, mem: Mem, lane: Lane, dst: Reg, base: Reg, index: Loc) {
+        self.emit_load_lanes(mem, lane, dst, base, index);
+    }
+
+    fn store_lanes(&mut self, mem: Mem, lane: Lane, base: Reg, index: Loc, value: Reg) {
+        self.emit_store_lanes(mem, lane, base, index, value);
     }
 
     fn unary(&mut self, op: UnaryOp, dst: Reg, a: Loc) {

@@ -7,7 +7,7 @@ use super::assembly::{Label, Section};
 use super::exits::{ExitTable, Undo};
 use super::layout::Layout;
 use super::mir::{Kind, MachineInst, Program, Test};
-use super::moves::ParallelMove;
+use super::moves::{Move, ParallelMove};
 use super::target::{Frame, Loc, Reg, RegSet, Target, regs_in};
 use crate::ir::{Block, CallInfo, Cfg, CheckedOp, Cond, Function, Terminator};
 use crate::{Cancel, Error};
@@ -198,7 +198,14 @@ impl<T: Target> Emitter<'_, T> {
         let ending = self.ending(block, next);
         while let Some(step) = steps.next() {
             match *step {
-                Step::Copy { to, from } => self.target.copy(self.locate(to), self.locate(from)),
+                Step::Copy(Move {
+                    to,
+                    from,
+                    is_vector: false,
+                }) => self.target.copy(self.locate(to), self.locate(from)),
+                Step::Copy(Move { to, from, .. }) => {
+                    self.target.copy_vector(self.locate(to), self.locate(from))
+                }
                 Step::Inst {
                     index,
                     places,
@@ -348,6 +355,15 @@ impl<T: Target> Emitter<'_, T> {
             }
             Kind::Load(mem) => self.target.load(mem, dst, args[0].reg(), args[1]),
             Kind::Store(mem) => self.target.store(mem, args[0].reg(), args[1], args[2]),
+            Kind::Vector(op, lane) => self.target.vector(op, lane, dst, args),
+            Kind::LoadLanes(mem, lane) => {
+                self.target
+                    .load_lanes(mem, lane, dst, args[0].reg(), args[1])
+            }
+            Kind::StoreLanes(mem, lane) => {
+                self.target
+                    .store_lanes(mem, lane, args[0].reg(), args[1], args[2].reg())
+            }
             Kind::Guard(test) => {
                 let exit = self.exit(inst, kept, None);
                 self.target.jump_if(test.negated(), args, exit);
@@ -362,11 +378,22 @@ impl<T: Target> Emitter<'_, T> {
                     target.jump(exit);
                 });
             }
+            Kind::SecondResult => self
+                .target
+                .copy(Loc::Reg(dst), Loc::Reg(self.target.machine().scratch)),
             Kind::StackPointer => self.target.stack_pointer(dst),
             Kind::Call(call) => self.call(inst, call, args, dst, live),
             Kind::Return => {
-                self.target
-                    .copy(Loc::Reg(self.target.machine().int_result), args[0]);
+                let machine = self.target.machine();
+                let scratch = Loc::Reg(machine.scratch);
+                for (to, &from) in [machine.int_result, machine.second_result]
+                    .into_iter()
+                    .zip(args)
+                {
+                    self.moves.add(Move::word(Loc::Reg(to), from));
+                }
+                self.moves
+                    .resolve([scratch; 2], |it| self.target.copy(it.to, it.from));
                 self.target.epilogue(self.frame);
             }
             Kind::Exit => {
@@ -459,16 +486,24 @@ impl<T: Target> Emitter<'_, T> {
         }
         let first = usize::from(!call.recursive);
         let types = inst.args[first..].iter().map(|&arg| self.f[arg].ty);
-        for (to, &from) in machine.argument_places(types).zip(&places[first..]) {
-            self.moves.add(to, from);
+        for (to, &from) in machine
+            .argument_places(call.recursive, types)
+            .zip(&places[first..])
+        {
+            self.moves.add(Move::word(to, from));
         }
         if !call.recursive {
-            self.moves.add(Loc::Reg(machine.callee_address), places[0]);
+            self.moves
+                .add(Move::word(Loc::Reg(machine.callee_address), places[0]));
         }
-        self.moves
-            .resolve(machine.scratch, |to, from| self.target.copy(to, from));
+        self.moves.resolve([Loc::Reg(machine.scratch); 2], |it| {
+            self.target.copy(it.to, it.from)
+        });
         if call.recursive {
             self.target.call_label(self.entry);
+            // It waits here for the instruction that follows.
+            self.target
+                .copy(Loc::Reg(machine.scratch), Loc::Reg(machine.second_result));
         } else {
             self.target.call(machine.callee_address);
         }

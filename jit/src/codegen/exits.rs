@@ -83,12 +83,13 @@ impl ExitTable {
     }
 }
 
-/// Gathers the values of exit `number` and runs the handler.
+/// Gathers the values of exit `number` and runs the handler. Returns its first result, and
+/// leaves its second at the start of the save area.
 ///
 /// # Safety
 /// `saved` must point to the [`SAVE_AREA`] of the code that `table` was made for, stopped at that
 /// exit, with that code's frame directly above it.
-pub(crate) unsafe extern "C" fn leave(table: &ExitTable, number: usize, saved: *const u64) -> i64 {
+pub(crate) unsafe extern "C" fn leave(table: &ExitTable, number: usize, saved: *mut u64) -> i64 {
     let site = &table.sites[number];
     let read = |place: Loc| {
         let word = match place {
@@ -111,5 +112,9 @@ pub(crate) unsafe extern "C" fn leave(table: &ExitTable, number: usize, saved: *
         .map(value)
         .collect();
     // SAFETY: `values` outlives the call, which is all that a handler may assume.
-    unsafe { (table.handler)(table.token, site.exit_id, values.as_ptr(), values.len()) }
+    let returned =
+        unsafe { (table.handler)(table.token, site.exit_id, values.as_ptr(), values.len()) };
+    // SAFETY: the save area is the code's own, and has been read.
+    unsafe { saved.write(returned.second as u64) };
+    returned.first
 }

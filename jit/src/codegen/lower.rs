@@ -10,7 +10,7 @@ use super::target::Target;
 use crate::ir::fold::{operand_of, with_constant};
 use crate::ir::{
     Access, BinaryOp, Block, CallInfo, Cfg, Cond, Function, Inst, LoopId, NO_LOOP, Op, Snapshot,
-    Terminator, Type, UnaryOp, Value, Width,
+    Terminator, Type, UnaryOp, Value, VectorOp, Width,
 };
 
 type Args = SmallVec<[Value; 4]>;
@@ -105,7 +105,11 @@ impl<T: Target> Lowering<'_, T> {
             for &value in &f[block].insts {
                 count(&f[value].args, f[value].snapshot);
                 self.epochs[value.index()] = epoch;
-                epoch += u32::from(matches!(f[value].op, Op::Store(_) | Op::Call(_)));
+                let op = f[value].op;
+                epoch += u32::from(matches!(
+                    op,
+                    Op::Store(_) | Op::StoreLanes(..) | Op::Call(_)
+                ));
             }
             count(f[block].end.args(), f[block].end.snapshot());
             epoch
@@ -179,7 +183,10 @@ impl<T: Target> Lowering<'_, T> {
                 )
             }
             Op::Float(op) => (Kind::Float(op), args),
-            Op::Compare(_) | Op::FloatCompare(_) | Op::Overflows(_) => {
+            Op::Compare(_)
+            | Op::FloatCompare(_)
+            | Op::Overflows(_)
+            | Op::Vector(VectorOp::Any(..), _) => {
                 let (test, args) = self.comparison(value, false);
                 (Kind::Set(test), args)
             }
@@ -197,6 +204,16 @@ impl<T: Target> Lowering<'_, T> {
                 operands.push(args[2]);
                 (Kind::Store(mem), operands)
             }
+            Op::Vector(op, lane) => (Kind::Vector(op, lane), args),
+            Op::LoadLanes(access, lane) => {
+                let (mem, operands) = self.address(access, &args);
+                (Kind::LoadLanes(mem, lane), operands)
+            }
+            Op::StoreLanes(access, lane) => {
+                let (mem, mut operands) = self.address(access, &args);
+                operands.push(args[2]);
+                (Kind::StoreLanes(mem, lane), operands)
+            }
             Op::Guard => return self.guard(args[0], snapshot),
             Op::GuardEither => self.either(args[0], args[1], true),
             Op::Poll(offset) => {
@@ -210,6 +227,7 @@ impl<T: Target> Lowering<'_, T> {
                     smallvec![args[0], Value::ZERO, Value::ZERO],
                 )
             }
+            Op::SecondResult => (Kind::SecondResult, args),
             Op::StackPointer => (Kind::StackPointer, args),
             Op::Call(call) => (
                 Kind::Call(CallInfo {
@@ -218,7 +236,13 @@ impl<T: Target> Lowering<'_, T> {
                 }),
                 args,
             ),
-            Op::Const(_) | Op::Param | Op::Anchor | Op::Both | Op::Pin | Op::Checkpoint => {
+            Op::Const(_)
+            | Op::Param
+            | Op::Anchor
+            | Op::Both
+            | Op::Pin
+            | Op::Checkpoint
+            | Op::Assume => {
                 unreachable!("{op:?} makes no code")
             }
         };
@@ -233,7 +257,10 @@ impl<T: Target> Lowering<'_, T> {
     fn is_comparison(&self, value: Value) -> bool {
         matches!(
             self.f[value].op,
-            Op::Compare(_) | Op::FloatCompare(_) | Op::Overflows(_)
+            Op::Compare(_)
+                | Op::FloatCompare(_)
+                | Op::Overflows(_)
+                | Op::Vector(VectorOp::Any(..), _)
         )
     }
 
@@ -300,6 +327,17 @@ impl<T: Target> Lowering<'_, T> {
         let cond = match self.f[value].op {
             Op::FloatCompare(cond) => return (Test::Float(cond, true), smallvec![a, b]),
             Op::Overflows(op) => return (Test::Overflow(op, true), smallvec![a, b]),
+            Op::Vector(VectorOp::Any(test, result), lane) => {
+                return (
+                    Test::Lanes {
+                        test,
+                        lane,
+                        result,
+                        expected: true,
+                    },
+                    smallvec![a, b],
+                );
+            }
             Op::Compare(cond) => cond,
             op => unreachable!("{op:?} is not a comparison"),
         };
@@ -457,9 +495,10 @@ impl<T: Target> Lowering<'_, T> {
             let wants_register = match self.f.bits(*arg) {
                 None => {
                     self.needed[arg.index()] = true;
-                    !takes_anything && !self.target.takes_slot(kind, role)
+                    !takes_anything && !self.target.takes_slot(kind, role, self.f[*arg].ty)
                 }
                 Some(_) if takes_anything || is_absent_index(kind, position) => false,
+                Some(_) if matches!(kind, Kind::Vector(VectorOp::Splat, _)) => false,
                 Some(bits)
                     if self
                         .target
@@ -520,6 +559,8 @@ fn is_absent_index(kind: Kind, position: usize) -> bool {
     match kind {
         Kind::Load(mem)
         | Kind::Store(mem)
+        | Kind::LoadLanes(mem, _)
+        | Kind::StoreLanes(mem, _)
         | Kind::Guard(Test::Memory(_, mem))
         | Kind::Branch(Test::Memory(_, mem)) => position == 1 && mem.scale == 0,
         _ => false,

@@ -6,8 +6,8 @@ use smallvec::SmallVec;
 
 use super::target::RegSet;
 use crate::ir::{
-    BinaryOp, Block, CallInfo, CheckedOp, Cond, DivKind, FloatCond, FloatOp, Function, Snapshot,
-    UnaryOp, Value, Width,
+    BinaryOp, Block, CallInfo, CheckedOp, Cond, DivKind, FloatCond, FloatOp, Function, Lane,
+    LaneTest, Snapshot, UnaryOp, Value, VectorOp, Width,
 };
 
 /// The shape of a memory operand, which takes the operands `[base, index]`.
@@ -31,6 +31,13 @@ pub(crate) enum Test {
     Overflow(CheckedOp, bool),
     /// `[base, index, b]`: compares memory with `b`, which for a narrow width is a small constant.
     Memory(Cond, Mem),
+    /// Whether "the test has `result` in some lane" is as `expected`.
+    Lanes {
+        test: LaneTest,
+        lane: Lane,
+        result: bool,
+        expected: bool,
+    },
 }
 
 impl Test {
@@ -49,6 +56,17 @@ impl Test {
             Self::Float(cond, expected) => Self::Float(cond, !expected),
             Self::Overflow(op, expected) => Self::Overflow(op, !expected),
             Self::Memory(cond, mem) => Self::Memory(cond.negated(), mem),
+            Self::Lanes {
+                test,
+                lane,
+                result,
+                expected,
+            } => Self::Lanes {
+                test,
+                lane,
+                result,
+                expected: !expected,
+            },
         }
     }
 }
@@ -78,11 +96,15 @@ pub(crate) enum Kind {
     Load(Mem),
     /// `[base, index, value]`
     Store(Mem),
+    Vector(VectorOp, Lane),
+    LoadLanes(Mem, Lane),
+    StoreLanes(Mem, Lane),
     Guard(Test),
     /// Neither test reads memory.
     GuardEither(Test, Test),
     StackPointer,
     Call(CallInfo),
+    SecondResult,
     Jump,
     Branch(Test),
     Switch,

@@ -2,7 +2,7 @@
 
 use super::assembly::{Assembly, Label, Link};
 use super::mir::{Kind, Mem, Role, Test};
-use crate::ir::{BinaryOp, CheckedOp, DivKind, FloatOp, Type, UnaryOp};
+use crate::ir::{BinaryOp, CheckedOp, Cpu, DivKind, FloatOp, Lane, Type, UnaryOp, VectorOp};
 
 /// A register: integer registers are 0 to 31 and float registers 32 to 63.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,7 +48,7 @@ pub(crate) fn regs_in(mut set: RegSet) -> impl Iterator<Item = Reg> {
 
 /// The registers that can hold a type.
 pub(crate) fn class_of(ty: Type) -> RegSet {
-    if ty == Type::F64 {
+    if ty.is_in_float_register() {
         FLOAT_REGS
     } else {
         INT_REGS
@@ -84,25 +84,34 @@ pub(crate) struct Machine {
     /// An integer register that is never allocated, and that only moves of constants disturb.
     pub scratch: Reg,
     pub int_args: &'static [Reg],
+    /// Where the function takes its own parameters: as in C, and then in other free registers.
+    pub own_args: &'static [Reg],
     pub float_args: &'static [Reg],
     /// Whether an argument's position picks its register, rather than its position in its class.
     pub positional_args: bool,
     /// The bytes at the bottom of the frame that belong to a callee.
     pub outgoing_bytes: u32,
     pub int_result: Reg,
+    pub second_result: Reg,
     pub float_result: Reg,
     /// A caller-saved register that carries no argument, for the address of a callee.
     pub callee_address: Reg,
 }
 
 impl Machine {
-    /// Where a callee expects arguments of these types.
-    pub fn argument_places(&self, types: impl Iterator<Item = Type>) -> impl Iterator<Item = Loc> {
+    /// Where a callee expects arguments of these types. It may be the function itself.
+    pub fn argument_places(
+        &self,
+        is_own: bool,
+        types: impl Iterator<Item = Type>,
+    ) -> impl Iterator<Item = Loc> {
         let mut used = [0, 0];
         types.enumerate().map(move |(position, ty)| {
             let is_float = ty == Type::F64;
             let regs = if is_float {
                 self.float_args
+            } else if is_own {
+                self.own_args
             } else {
                 self.int_args
             };
@@ -143,18 +152,16 @@ pub(crate) const PROBE_INTERVAL: u32 = 4096;
 ///
 /// A template's result may share a register with any of its operands, and its operands may be in
 /// the registers it clobbers. Flags never live from one template to the next.
-pub(crate) trait Target {
+pub(crate) trait Target: Cpu {
     type Link: Link;
 
     fn machine(&self) -> &Machine;
     fn assembly(&mut self) -> &mut Assembly<Self::Link>;
 
-    /// Whether the CPU can count bits or round in this way. It must have all other operations.
-    fn has(&self, op: UnaryOp) -> bool;
     /// Whether the template takes this constant as an operand, not in a register.
     fn takes_constant(&self, kind: Kind, role: Role, ty: Type, bits: i64) -> bool;
     /// Whether the template can read this operand from a stack slot.
-    fn takes_slot(&self, kind: Kind, role: Role) -> bool;
+    fn takes_slot(&self, kind: Kind, role: Role, ty: Type) -> bool;
     /// The registers that a template overwrites, and which of them its result falls in.
     fn fixed_registers(&self, kind: Kind, constant_right: bool) -> (RegSet, RegSet);
 
@@ -163,12 +170,18 @@ pub(crate) trait Target {
     fn epilogue(&mut self, frame: Frame);
     /// Goes to `common` with the number of an exit in a scratch register.
     fn exit_stub(&mut self, number: u32, common: Label);
-    /// Saves the registers in `live` and calls [`leave`](super::exits::leave), whose result stays
-    /// in the result register.
+    /// Saves the registers in `live` and calls [`leave`](super::exits::leave), and puts the
+    /// handler's results in the result registers.
     fn call_exit_handler(&mut self, table: usize, live: RegSet);
 
     /// Copies 64 bits between any two places.
     fn copy(&mut self, to: Loc, from: Loc);
+    /// Copies a vector between registers and slots.
+    fn copy_vector(&mut self, to: Loc, from: Loc);
+    /// Every operand is in a register, except that a splat may be given a constant.
+    fn vector(&mut self, op: VectorOp, lane: Lane, dst: Reg, args: &[Loc]);
+    fn load_lanes(&mut self, mem: Mem, lane: Lane, dst: Reg, base: Reg, index: Loc);
+    fn store_lanes(&mut self, mem: Mem, lane: Lane, base: Reg, index: Loc, value: Reg);
     fn unary(&mut self, op: UnaryOp, dst: Reg, a: Loc);
     fn binary(&mut self, op: BinaryOp, dst: Reg, a: Loc, b: Loc);
     fn add_scaled(&mut self, dst: Reg, a: Reg, b: Reg, shift: u8, offset: i32);

@@ -36,7 +36,7 @@ pub struct Call {
 /// cannot be reached are dropped, and need no terminator. Constants belong to no block.
 #[derive(Clone, Debug)]
 pub struct Builder {
-    function: Function,
+    pub(crate) function: Function,
     current: Block,
     origin: u32,
     /// Tests build a second, unfolded copy of a function to check the folding against.
@@ -57,22 +57,34 @@ macro_rules! shorthands {
 
 /// Blocks, constants and queries.
 impl Builder {
-    /// Starts a function of up to four `I64` parameters that returns an `I64`, in its entry block.
+    /// Starts a function of up to six `I64` parameters that returns an `I64`, in its entry block.
+    /// Only a call from itself can pass more than four.
     ///
     /// # Panics
-    /// If `params` is over four.
+    /// If `params` is over six.
     pub fn new(params: usize) -> Self {
-        assert!(params <= 4, "a function takes at most four parameters");
+        assert!(params <= 6, "a function takes at most six parameters");
         let mut function = Function::new();
         for _ in 0..params {
             function.add_param(Block::ENTRY, Type::I64);
         }
+        Self::resume(function)
+    }
+
+    /// For a pass that adds blocks to a function.
+    pub(crate) fn resume(function: Function) -> Self {
         Self {
             function,
             current: Block::ENTRY,
             origin: 0,
             folds: true,
         }
+    }
+
+    /// Goes on at the end of a block, in place of its terminator.
+    pub(crate) fn reopen(&mut self, block: Block) {
+        self.function[block].end = Terminator::Open;
+        self.current = block;
     }
 
     pub fn finish(mut self) -> Function {
@@ -152,11 +164,11 @@ impl Builder {
         self.origin = origin;
     }
 
-    /// How many values have been made: a measure of the function's size.
     pub fn origin(&self) -> u32 {
         self.origin
     }
 
+    /// How many values have been made: a measure of the function's size.
     pub fn value_count(&self) -> usize {
         self.function.insts.len()
     }
@@ -171,7 +183,7 @@ impl Builder {
             Type::I64 => Some(Const::I64(bits)),
             Type::F64 => Some(Const::F64(f64::from_bits(bits as u64))),
             Type::Bool => Some(Const::Bool(bits != 0)),
-            Type::Proof => None,
+            Type::Proof | Type::Vector => None,
         }
     }
 
@@ -200,7 +212,13 @@ impl Builder {
         self.function.bool(value)
     }
 
-    fn push(&mut self, op: Op, ty: Type, args: &[Value], snapshot: Option<Snapshot>) -> Value {
+    pub(crate) fn push(
+        &mut self,
+        op: Op,
+        ty: Type,
+        args: &[Value],
+        snapshot: Option<Snapshot>,
+    ) -> Value {
         debug_assert!(
             !self.is_terminated(self.current),
             "the block has already ended"
@@ -294,32 +312,15 @@ impl Builder {
     }
 }
 
-fn access(width: Width, address: Address) -> (Access, Value) {
-    let (index, scale) = address.index.unwrap_or((Value::ZERO, 0));
-    let Address { offset, region, .. } = address;
-    (
-        Access {
-            offset,
-            range: 0,
-            scale,
-            region,
-            width,
-            immutable: false,
-            volatile: false,
-        },
-        index,
-    )
-}
-
 /// Memory and calls.
 impl Builder {
     /// Reads memory. The load may be moved to any place where its operands and proof are
     /// available, so a pointer that is valid only after a check must be [pinned](Self::pin) there,
     /// before it is passed to a block, selected or stored.
     pub fn load(&mut self, width: Width, address: Address, load: Load) -> Value {
-        let (mut access, index) = access(width, address);
+        let (mut access, index) = Access::new(width, address);
         access.immutable = load.immutable && !load.volatile;
-        access.volatile = load.volatile;
+        (access.volatile, access.is_signal) = (load.volatile, load.is_signal);
         access.range = load.range.map_or(0, |range| self.range_number(range));
         let args = [address.base, index, load.proof.unwrap_or(Value::ALWAYS)];
         self.push(Op::Load(access), width.ty(), &args, None)
@@ -340,17 +341,24 @@ impl Builder {
     }
 
     /// Writes memory. A bool is stored as the integer 0 or 1.
-    pub fn store(&mut self, width: Width, address: Address, mut value: Value) {
+    pub fn store(&mut self, width: Width, address: Address, value: Value) {
+        self.write(width, address, value, None);
+    }
+
+    /// Writes a place that may be read, and given its own value again, wherever `proof` holds.
+    /// That lets a store under a condition become a choice of what to store.
+    pub fn store_after(&mut self, width: Width, address: Address, value: Value, proof: Value) {
+        self.write(width, address, value, Some(proof));
+    }
+
+    fn write(&mut self, width: Width, address: Address, mut value: Value, proof: Option<Value>) {
         if self.type_of(value) == Type::Bool {
             value = self.bool_to_int(value);
         }
-        let (access, index) = access(width, address);
-        self.push(
-            Op::Store(access),
-            Type::Proof,
-            &[address.base, index, value],
-            None,
-        );
+        let (access, index) = Access::new(width, address);
+        let args = [address.base, index, value, proof.unwrap_or(value)];
+        let count = 3 + usize::from(proof.is_some());
+        self.push(Op::Store(access), Type::Proof, &args[..count], None);
     }
 
     /// The native stack pointer, below this function's frame.
@@ -383,6 +391,11 @@ impl Builder {
             recursive: true,
         });
         self.push(op, Type::I64, args, None)
+    }
+
+    /// Directly after [`call_self`](Self::call_self): what it gave as its second result, if any.
+    pub fn second_result(&mut self) -> Value {
+        self.push(Op::SecondResult, Type::I64, &[], None)
     }
 }
 
@@ -421,7 +434,7 @@ impl Builder {
         self.push(Op::Pin, self.type_of(value), &[value, proof], None)
     }
 
-    /// Exits if the byte at `base + offset` is not zero. It is never moved or merged.
+    /// Exits if the byte at `base + offset` is not zero. A loop may skip it for a few thousand rounds.
     pub fn poll(&mut self, base: Value, offset: i32, snapshot: Snapshot) {
         self.push(Op::Poll(offset), Type::Proof, &[base], Some(snapshot));
     }
@@ -436,7 +449,7 @@ impl Builder {
 
 /// Terminators. Each ends the current block.
 impl Builder {
-    fn end(&mut self, end: Terminator) {
+    pub(crate) fn end(&mut self, end: Terminator) {
         debug_assert!(
             !self.is_terminated(self.current),
             "the block has already ended"
@@ -493,7 +506,12 @@ impl Builder {
 
     /// Returns an `I64`.
     pub fn ret(&mut self, value: Value) {
-        self.end(Terminator::Return(value));
+        self.end(Terminator::Return(vec![value]));
+    }
+
+    /// Also returns a second, for [`second_result`](Self::second_result).
+    pub fn ret_pair(&mut self, first: Value, second: Value) {
+        self.end(Terminator::Return(vec![first, second]));
     }
 
     /// Calls the exit handler, and returns its result.

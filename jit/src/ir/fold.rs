@@ -60,7 +60,9 @@ fn step(f: &mut Function, inst: &Inst) -> Step {
             _ => Step::Stuck,
         },
         (Op::Select, &[cond, a, b]) => select(f, inst.ty, cond, a, b),
-        (Op::Guard | Op::GuardEither, args) if args.iter().any(|&arg| f.bits(arg) == Some(1)) => {
+        (Op::Guard | Op::GuardEither | Op::Assume, args)
+            if args.iter().any(|&arg| f.bits(arg) == Some(1)) =>
+        {
             Step::Is(Value::ALWAYS)
         }
         (Op::Both, &[a, b]) if a == b || a == Value::ALWAYS => Step::Is(b),

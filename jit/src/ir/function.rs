@@ -17,6 +17,14 @@ pub enum Type {
     /// A token of no size that keeps an operation below the check that makes it safe.
     /// Instructions with no result have this type too.
     Proof,
+    /// As wide as the CPU's. Only the optimiser makes these.
+    Vector,
+}
+
+impl Type {
+    pub(crate) fn is_in_float_register(self) -> bool {
+        matches!(self, Self::F64 | Self::Vector)
+    }
 }
 
 /// The value of a constant.
@@ -125,6 +133,8 @@ pub struct Inst {
     pub(crate) origin: u32,
     /// Where the value is defined. Constants count as defined in the entry block.
     pub(crate) block: Block,
+    /// Once proofs are erased: the block from whose end an access is safe, if that is known.
+    pub(crate) safe_from: Option<Block>,
 }
 
 impl Inst {
@@ -137,6 +147,7 @@ impl Inst {
             snapshot: None,
             origin: 0,
             block: Block::ENTRY,
+            safe_from: None,
         }
     }
 
@@ -165,7 +176,8 @@ pub(crate) enum Terminator {
         targets: Vec<Block>,
         table: Vec<u32>,
     },
-    Return(Value),
+    /// One result or two.
+    Return(Vec<Value>),
     Exit(Snapshot),
 }
 
@@ -181,8 +193,8 @@ impl Terminator {
 
     pub fn args(&self) -> &[Value] {
         match self {
-            Self::Jump(_, args) => args,
-            Self::Branch(value, ..) | Self::Switch { index: value, .. } | Self::Return(value) => {
+            Self::Jump(_, args) | Self::Return(args) => args,
+            Self::Branch(value, ..) | Self::Switch { index: value, .. } => {
                 std::slice::from_ref(value)
             }
             Self::Open | Self::Exit(_) => &[],
@@ -191,8 +203,8 @@ impl Terminator {
 
     pub fn args_mut(&mut self) -> &mut [Value] {
         match self {
-            Self::Jump(_, args) => args,
-            Self::Branch(value, ..) | Self::Switch { index: value, .. } | Self::Return(value) => {
+            Self::Jump(_, args) | Self::Return(args) => args,
+            Self::Branch(value, ..) | Self::Switch { index: value, .. } => {
                 std::slice::from_mut(value)
             }
             Self::Open | Self::Exit(_) => &mut [],

@@ -104,6 +104,7 @@ pub struct Load {
     pub(crate) range: Option<(i64, i64)>,
     pub(crate) immutable: bool,
     pub(crate) volatile: bool,
+    pub(crate) is_signal: bool,
 }
 
 impl Load {
@@ -146,6 +147,16 @@ impl Load {
             ..self
         }
     }
+
+    /// A volatile load of a byte that is nearly always zero, and that a loop need only look at
+    /// every few thousand rounds.
+    #[must_use]
+    pub fn signal(self) -> Self {
+        Self {
+            is_signal: true,
+            ..self.volatile()
+        }
+    }
 }
 
 /// The part of a load or store that is not an operand.
@@ -160,4 +171,23 @@ pub(crate) struct Access {
     pub width: Width,
     pub immutable: bool,
     pub volatile: bool,
+    pub is_signal: bool,
+}
+
+impl Access {
+    /// Also returns the index operand.
+    pub fn new(width: Width, address: Address) -> (Self, Value) {
+        let (index, scale) = address.index.unwrap_or((Value::ZERO, 0));
+        let access = Self {
+            offset: address.offset,
+            range: 0,
+            scale,
+            region: address.region,
+            width,
+            immutable: false,
+            volatile: false,
+            is_signal: false,
+        };
+        (access, index)
+    }
 }

@@ -8,6 +8,7 @@ mod memory;
 mod names;
 mod op;
 mod text;
+mod vector;
 mod verify;
 
 pub use builder::{Builder, Call, Callee};
@@ -19,4 +20,5 @@ pub use memory::{Address, Load, Region, Width};
 pub use names::{OP_NAMES, OpSet};
 pub use op::{BinaryOp, CheckedOp, Cond, FloatCond, FloatOp, UnaryOp};
 pub(crate) use op::{CallInfo, DivKind, Op};
+pub(crate) use vector::{Cpu, Lane, LaneTest, VectorOp};
 pub(crate) use verify::verify;

@@ -14,14 +14,15 @@ pub const OP_NAMES: &[&str] = &[
     "fadd", "fsub", "fmul", "fdiv",
     "cmp", "fcmp", "select", "load", "store", "guard", "guard_either", "anchor", "both", "pin",
     "poll", "checkpoint", "stack_pointer", "call", "cold_call", "call_self",
+    "second_result",    "vector", "load_lanes", "store_lanes",
     "jump", "branch", "switch", "return", "exit",
 ];
 
 impl Op {
-    /// The position in [`OP_NAMES`]. Constants and parameters are not operations.
+    /// The position in [`OP_NAMES`]. What never makes code or a proof has none.
     fn number(self) -> Option<usize> {
         Some(match self {
-            Self::Const(_) | Self::Param => return None,
+            Self::Const(_) | Self::Param | Self::Assume => return None,
             Self::Unary(op) => op as usize,
             Self::Binary(op) => 16 + op as usize,
             Self::Checked(op) => 31 + op as usize,
@@ -44,11 +45,20 @@ impl Op {
             Self::StackPointer => 59,
             Self::Call(call) if call.recursive => 62,
             Self::Call(call) => 60 + usize::from(call.cold),
+            Self::SecondResult => 63,
+            Self::Vector(..) => 64,
+            Self::LoadLanes(..) => 65,
+            Self::StoreLanes(..) => 66,
         })
     }
 
     pub(crate) fn name(self) -> &'static str {
-        self.number().map_or("value", |number| OP_NAMES[number])
+        let other = if self == Self::Assume {
+            "assume"
+        } else {
+            "value"
+        };
+        self.number().map_or(other, |number| OP_NAMES[number])
     }
 }
 
@@ -56,11 +66,11 @@ impl Terminator {
     fn number(&self) -> Option<usize> {
         Some(match self {
             Self::Open => return None,
-            Self::Jump(..) => 63,
-            Self::Branch(..) => 64,
-            Self::Switch { .. } => 65,
-            Self::Return(_) => 66,
-            Self::Exit(_) => 67,
+            Self::Jump(..) => 67,
+            Self::Branch(..) => 68,
+            Self::Switch { .. } => 69,
+            Self::Return(_) => 70,
+            Self::Exit(_) => 71,
         })
     }
 }

@@ -1,6 +1,6 @@
 //! The operations, and what each arithmetic one computes.
 
-use super::Access;
+use super::{Access, Lane, VectorOp};
 
 /// An operation on two integers that cannot fail. `And`, `Or` and `Xor` also take two bools.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -290,7 +290,7 @@ pub(crate) enum Op {
     Select,
     /// `[base, index, proof]`; the index is zero when the access has none.
     Load(Access),
-    /// `[base, index, value]`
+    /// `[base, index, value]`, and perhaps a proof that the place may be read and written.
     Store(Access),
     /// `[condition]`: exits unless it holds.
     Guard,
@@ -306,6 +306,15 @@ pub(crate) enum Op {
     Checkpoint,
     StackPointer,
     Call(CallInfo),
+    /// Of the call to this function itself, which it directly follows.
+    SecondResult,
+    /// `[condition]`: tells range analysis that it holds.
+    Assume,
+    Vector(VectorOp, Lane),
+    /// `[base, index]`: consecutive elements, each extended with zeros to fill its lane.
+    LoadLanes(Access, Lane),
+    /// `[base, index, vector]`. Each lane fits in its element, as an unsigned number if it is wider.
+    StoreLanes(Access, Lane),
 }
 
 impl Op {
@@ -313,7 +322,11 @@ impl Op {
     pub fn is_pure(self) -> bool {
         match self {
             Self::Load(access) => access.immutable,
-            Self::Param | Self::Anchor => false,
+            Self::Param
+            | Self::Anchor
+            | Self::SecondResult
+            | Self::Vector(..)
+            | Self::LoadLanes(..) => false,
             _ => !self.has_effect(),
         }
     }
@@ -322,7 +335,8 @@ impl Op {
     pub fn has_effect(self) -> bool {
         match self {
             Self::Load(access) => access.volatile,
-            Self::Store(_) | Self::Call(_) => true,
+            Self::Store(_) | Self::StoreLanes(..) | Self::Call(_) => true,
+            Self::Assume | Self::Vector(VectorOp::End, _) => true,
             _ => self.takes_snapshot(),
         }
     }

@@ -115,8 +115,8 @@ impl Printer<'_> {
             write!(text, " + {}", access.offset)?;
         }
         text.push(']');
-        if args[2] != Value::ALWAYS {
-            write!(text, ", {}", self.value(args[2]))?;
+        for &arg in args[2..].iter().filter(|&&arg| arg != Value::ALWAYS) {
+            write!(text, ", {}", self.value(arg))?;
         }
         if access.range != 0 {
             let (min, max) = self.function.ranges[usize::from(access.range)];
@@ -137,6 +137,13 @@ impl Printer<'_> {
         let args = self.list(&inst.args);
         match inst.op {
             Op::Load(access) | Op::Store(access) => text += &self.access(access, &inst.args)?,
+            Op::LoadLanes(access, lane) | Op::StoreLanes(access, lane) => {
+                write!(text, ".{}{}", lower(lane), self.access(access, &inst.args)?)?;
+            }
+            Op::Vector(op, lane) => {
+                write!(text, ".{} {}", lower(lane), lower(op))?;
+                write!(text, "{}{args}", if args.is_empty() { "" } else { " " })?;
+            }
             Op::Compare(cond) => write!(text, ".{} {args}", lower(cond))?,
             Op::FloatCompare(cond) => write!(text, ".{} {args}", lower(cond))?,
             Op::Poll(offset) => write!(text, " [{args} + {offset}]")?,
@@ -181,7 +188,7 @@ impl Printer<'_> {
                     self.label(targets[0])
                 )
             }
-            Terminator::Return(value) => format!("return {}", self.value(*value)),
+            Terminator::Return(results) => format!("return {}", self.list(results)),
             Terminator::Exit(snapshot) => self.snapshot(*snapshot),
         }
     }

@@ -7,11 +7,14 @@
 //! 5. Each value is listed once, in the block it names. Constants are in no block.
 //! 6. Each definition dominates its uses, those in snapshots included.
 //! 7. Operands and results have the types their operation requires.
-//! 8. An instruction has a snapshot exactly when it can exit, and no snapshot holds a proof.
+//! 8. An instruction has a snapshot exactly when it can exit, and no snapshot holds a proof or a vector.
 //! 9. A call has at most six arguments, and a call to the function itself has one per parameter.
+//!    A second result directly follows such a call.
 //! 10. A switch's table names only its targets.
 
-use super::{BinaryOp, Block, Cfg, Function, Inst, Op, Snapshot, Terminator, Type, UnaryOp, Value};
+use super::{
+    BinaryOp, Block, Cfg, Function, Inst, Op, Snapshot, Terminator, Type, UnaryOp, Value, VectorOp,
+};
 
 struct Verifier<'a> {
     f: &'a Function,
@@ -54,6 +57,12 @@ impl Verifier<'_> {
             self.define(block, param)?;
         }
         for (position, &value) in f[block].insts.iter().enumerate() {
+            let before = position.checked_sub(1).map(|it| f[f[block].insts[it]].op);
+            let follows_call = matches!(before, Some(Op::Call(call)) if call.recursive);
+            require(
+                f[value].op != Op::SecondResult || follows_call,
+                "a second result has no call",
+            )?;
             self.inst(block, &f[value])
                 .and_then(|()| self.define(block, value))
                 .map_err(|problem| {
@@ -88,8 +97,9 @@ impl Verifier<'_> {
             "a snapshot value does not dominate its use",
         )?;
         require(
-            kept.iter().all(|&value| f[value].ty != Type::Proof),
-            "a snapshot holds a proof",
+            kept.iter()
+                .all(|&value| !matches!(f[value].ty, Type::Proof | Type::Vector)),
+            "a snapshot holds a proof or a vector",
         )
     }
 
@@ -107,7 +117,7 @@ impl Verifier<'_> {
     }
 
     fn is_well_typed(&self, op: Op, args: &[Type], result: Type) -> bool {
-        use Type::{Bool, F64, I64, Proof};
+        use Type::{Bool, F64, I64, Proof, Vector};
         use UnaryOp::*;
         let is = |expected: &[Type], gives: Type| args == expected && result == gives;
         match op {
@@ -126,16 +136,34 @@ impl Verifier<'_> {
             Op::Div(_) | Op::Rem(_) => is(&[I64, I64, Proof], I64),
             Op::Float(_) => is(&[F64, F64], F64),
             Op::FloatCompare(_) => is(&[F64, F64], Bool),
-            Op::Select => result != Proof && is(&[Bool, result, result], result),
+            Op::Select => !matches!(result, Proof | Vector) && is(&[Bool, result, result], result),
             Op::Load(access) => is(&[I64, I64, Proof], access.width.ty()),
-            Op::Store(access) => is(&[I64, I64, access.width.ty()], Proof),
-            Op::Guard => is(&[Bool], Proof),
+            Op::Store(access) => {
+                let ty = access.width.ty();
+                is(&[I64, I64, ty], Proof) || is(&[I64, I64, ty, Proof], Proof)
+            }
+            Op::LoadLanes(..) => is(&[I64, I64], Vector),
+            Op::StoreLanes(..) => is(&[I64, I64, Vector], Proof),
+            Op::Vector(op, _) => match op {
+                VectorOp::Splat => is(&[I64], Vector) || is(&[F64], Vector),
+                VectorOp::First => is(&[Vector], I64) || is(&[Vector], F64),
+                VectorOp::Shift(..)
+                | VectorOp::Unary(_)
+                | VectorOp::Down(_)
+                | VectorOp::Reverse => is(&[Vector], Vector),
+                VectorOp::OrOfThree => is(&[Vector; 3], Vector),
+                VectorOp::Select(_) => is(&[Vector; 4], Vector),
+                VectorOp::Any(..) => is(&[Vector; 2], Bool),
+                VectorOp::End => is(&[], Proof),
+                _ => is(&[Vector; 2], Vector),
+            },
+            Op::Guard | Op::Assume => is(&[Bool], Proof),
             Op::GuardEither => is(&[Bool, Bool], Proof),
             Op::Anchor | Op::Checkpoint => is(&[], Proof),
             Op::Both => is(&[Proof, Proof], Proof),
             Op::Pin => is(&[result, Proof], result),
             Op::Poll(_) => is(&[I64], Proof),
-            Op::StackPointer => is(&[], I64),
+            Op::StackPointer | Op::SecondResult => is(&[], I64),
             Op::Call(call) if call.recursive => {
                 is(&vec![I64; self.f[Block::ENTRY].params.len()], I64)
             }
@@ -184,7 +212,10 @@ impl Verifier<'_> {
                     "a case has no target",
                 )
             }
-            Terminator::Return(value) => require(ty(value) == Type::I64, "it needs an integer"),
+            Terminator::Return(results) => require(
+                results.iter().all(|it| ty(it) == Type::I64),
+                "it needs integers",
+            ),
             Terminator::Exit(_) => Ok(()),
         }
     }

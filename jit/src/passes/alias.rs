@@ -107,6 +107,9 @@ impl LoopWrites {
                         nest.part(cfg.is_cold(block))
                             .add(Location::new(f, access, &f[value].args));
                     }
+                    Op::StoreLanes(access, _) => {
+                        nest.part(cfg.is_cold(block)).regions |= access.region.mask();
+                    }
                     Op::Call(call) => nest.part(cfg.is_cold(block)).regions |= call.writes,
                     _ => {}
                 }

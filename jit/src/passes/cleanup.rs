@@ -296,12 +296,27 @@ pub(super) fn remove_dead_code(f: &mut Function, cfg: &Cfg) {
     }
 }
 
-/// Drops proofs, pins and checkpoints. From here on no load, division or guard may move up.
+/// Drops proofs, pins and checkpoints. From here on no division or guard may move up, and an
+/// access no further than its `safe_from`.
 pub(super) fn erase_proofs(f: &mut Function, cfg: &Cfg) {
     for &block in &cfg.order {
         let mut insts = take(&mut f[block].insts);
         insts.retain(|&value| {
+            let is_proven = match f[value].op {
+                // A field is seldom worth loading early, so only elements are considered.
+                Op::Load(access) => !access.volatile && access.scale != 0,
+                Op::Store(_) => f[value].args.len() > 3,
+                _ => false,
+            };
+            if is_proven {
+                let operands = f[value].args.iter().enumerate();
+                // What a store stores has no bearing on where it may.
+                let needed = operands.filter(|&(at, _)| at != 2 || f[value].args.len() == 3);
+                let blocks = needed.map(|(_, &arg)| f[arg].block);
+                f[value].safe_from = blocks.max_by_key(|&block| cfg.number(block));
+            }
             match f[value].op {
+                Op::Store(_) => f[value].args.truncate(3),
                 Op::Pin => f.replace(value, f[value].args[0]),
                 Op::Load(_) | Op::Div(_) | Op::Rem(_) => f[value].args[2] = Value::ALWAYS,
                 _ => {}

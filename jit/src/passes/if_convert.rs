@@ -1,11 +1,14 @@
 //! Replaces a small diamond whose branch is hard to predict by running both arms and selecting.
+//! A store becomes a store of a choice: between what the arms store, or of what is there already.
 
 use std::mem::take;
 
+use super::alias::Location;
 use super::strength::multiply;
 use super::writer::Writer;
 use crate::ir::{
-    Block, Cfg, CheckedOp, FloatOp, Function, Inst, Odds, Op, Terminator, Type, UnaryOp, Value,
+    Access, Block, Cfg, CheckedOp, FloatOp, Function, Inst, Odds, Op, Terminator, Type, UnaryOp,
+    Value,
 };
 
 /// How many instructions it is worth running to save a branch with these odds.
@@ -18,15 +21,34 @@ fn budget(odds: Odds) -> usize {
     }
 }
 
+/// The most stores that one arm may have.
+const MAX_STORES: usize = 2;
+
 /// What it costs to run an instruction whose arm was not chosen, if that is safe.
-fn cost(op: Op) -> Option<usize> {
+fn cost(op: Op, is_safe: bool) -> Option<usize> {
     match op {
         Op::Unary(UnaryOp::Sqrt) | Op::Float(FloatOp::Div) => None,
         Op::Compare(_) | Op::FloatCompare(_) | Op::Overflows(_) => Some(1),
         Op::Unary(_) | Op::Binary(_) | Op::Select | Op::Guard => Some(1),
         Op::Checked(_) | Op::Float(_) => Some(2),
+        Op::Load(_) if is_safe => Some(1),
+        Op::Store(_) if is_safe => Some(3),
         _ => None,
     }
+}
+
+fn stores(f: &Function, arm: Block) -> impl Iterator<Item = (Value, Access)> {
+    f[arm].insts.iter().filter_map(|&value| match f[value].op {
+        Op::Store(access) => Some((value, access)),
+        _ => None,
+    })
+}
+
+/// Whether the arms store to the same places, in the same order.
+fn store_alike(f: &Function, arms: [Block; 2]) -> bool {
+    let [yes, no] =
+        arms.map(|arm| stores(f, arm).map(|(it, access)| Location::new(f, access, &f[it].args)));
+    yes.eq(no)
 }
 
 pub(super) fn run(f: &mut Function, cfg: &Cfg) -> bool {
@@ -34,7 +56,7 @@ pub(super) fn run(f: &mut Function, cfg: &Cfg) -> bool {
     for &head in cfg.order.iter().rev() {
         if let Terminator::Branch(cond, arms, odds) = f[head].end
             && arms.iter().all(|&arm| !cfg.is_cold(arm))
-            && let Some((merge, cost)) = diamond(f, arms)
+            && let Some((merge, cost)) = diamond(f, cfg, head, arms)
             && cost <= budget(odds)
         {
             convert(f, head, cond, arms, merge);
@@ -45,25 +67,41 @@ pub(super) fn run(f: &mut Function, cfg: &Cfg) -> bool {
 }
 
 /// The block where two arms meet, and the cost of running both.
-fn diamond(f: &Function, arms: [Block; 2]) -> Option<(Block, usize)> {
+fn diamond(f: &Function, cfg: &Cfg, head: Block, arms: [Block; 2]) -> Option<(Block, usize)> {
     let [Terminator::Jump(merge, yes), Terminator::Jump(other, no)] = arms.map(|arm| &f[arm].end)
     else {
         return None;
     };
-    // Not every CPU has a conditional move for floats.
-    let selects = yes
-        .iter()
-        .zip(no)
-        .filter(|(a, b)| a != b)
-        .map(|(&a, _)| (f[a].ty != Type::F64).then_some(1));
-    let insts = arms
-        .iter()
-        .flat_map(|&arm| &f[arm].insts)
-        .map(|&value| cost(f[value].op));
+    for arm in arms {
+        // The stores will come last, so nothing after them may see memory.
+        let insts = f[arm].insts.iter().map(|&value| f[value].op);
+        let mut rest = insts.skip_while(|op| !matches!(op, Op::Store(_)));
+        if stores(f, arm).count() > MAX_STORES
+            || !rest.all(|op| op.is_pure() || matches!(op, Op::Store(_)))
+        {
+            return None;
+        }
+    }
+    let changing = yes.iter().zip(no).filter(|(a, b)| a != b);
+    let selects = changing.map(|(&a, _)| match f[a].ty {
+        Type::Vector => None,
+        Type::F64 => Some(3),
+        _ => Some(1),
+    });
+    let are_alike = store_alike(f, arms);
+    let insts = (arms.iter().flat_map(|&arm| &f[arm].insts)).map(|&value| match f[value].op {
+        Op::Store(_) if are_alike => Some(1),
+        op => cost(
+            op,
+            (f[value].safe_from).is_some_and(|from| cfg.dominates(from, head)),
+        ),
+    });
     (merge == other).then(|| Some((*merge, insts.chain(selects).sum::<Option<usize>>()?)))?
 }
 
 fn convert(f: &mut Function, head: Block, cond: Value, arms: [Block; 2], merge: Block) {
+    let are_alike = store_alike(f, arms);
+    let stores = arms.map(|arm| Vec::from_iter(stores(f, arm)));
     let mut w = Writer {
         origin: f[head].end_origin,
         f,
@@ -82,8 +120,21 @@ fn convert(f: &mut Function, head: Block, cond: Value, arms: [Block; 2], merge: 
                     w.f[value].rewrite(Op::GuardEither, &[holds, not_chosen]);
                     w.f[head].insts.push(value);
                 }
+                Op::Store(_) => {}
                 _ => w.f[head].insts.push(value),
             }
+        }
+    }
+    let sides = if are_alike { 1 } else { 2 };
+    for (side, chosen) in [cond, opposite].into_iter().enumerate().take(sides) {
+        for (position, &(store, access)) in stores[side].iter().enumerate() {
+            let (args, ty) = (w.f[store].args.clone(), access.width.ty());
+            let otherwise = match are_alike {
+                true => w.f[stores[1][position].0].args[2],
+                false => w.push(Op::Load(access), ty, &[args[0], args[1], Value::ALWAYS]),
+            };
+            w.f[store].args[2] = w.push(Op::Select, ty, &[chosen, args[2], otherwise]);
+            w.f[head].insts.push(store);
         }
     }
     let [yes, no] = arms.map(|arm| take(w.f.jump_args(arm)));

@@ -4,7 +4,7 @@ use std::mem::take;
 
 use super::alias::{Location, LoopWrites};
 use super::writer::Writer;
-use crate::ir::{Access, BinaryOp, Block, Cfg, Function, Inst, Op, Terminator, Value};
+use crate::ir::{Access, BinaryOp, Block, Cfg, Cond, Function, Inst, Op, Terminator, Value};
 
 /// The most locations followed at once, which keeps the time linear.
 const MAX_FACTS: usize = 32;
@@ -174,10 +174,26 @@ impl<'a> Memory<'a> {
                     .retain(|fact| call.writes & fact.place.region.mask() == 0);
                 self.unseen.clear();
             }
+            Op::StoreLanes(access, _) => self.facts.retain(|it| it.place.region != access.region),
+            Op::LoadLanes(..) => self.unseen.clear(),
+            Op::Guard if self.carry => {
+                self.unseen.clear();
+                self.learn_equality(f, f[value].args[0]);
+            }
             op if op.takes_snapshot() => self.unseen.clear(),
             _ => {}
         }
         true
+    }
+
+    /// Past a guard that a loaded value is some constant, storing that constant changes nothing.
+    fn learn_equality(&mut self, f: &Function, cond: Value) {
+        if let (Op::Compare(Cond::Eq), &[value, constant]) = (f[cond].op, &f[cond].args[..])
+            && f.bits(constant).is_some()
+        {
+            let alike = self.facts.iter_mut().filter(|fact| fact.value == value);
+            alike.for_each(|fact| fact.value = constant);
+        }
     }
 
     fn learn(&mut self, fact: Fact) {

@@ -10,6 +10,7 @@ mod expand;
 mod hoist;
 mod if_convert;
 mod loads;
+mod loops;
 mod numbering;
 mod range;
 mod strength;
@@ -17,24 +18,30 @@ mod switches;
 mod thread;
 mod writer;
 
-use crate::ir::{Cfg, Function, UnaryOp, verify};
-use crate::{Cancel, Error};
+pub use loops::{LoopReport, Obstacle};
+
+use crate::ir::{Cfg, Cpu, Function, verify};
+use crate::{Cancel, Error, Options};
 use cleanup::simplify;
 use numbering::Loads;
 
 /// How deeply nested a diamond can be and still become branch-free.
 const IF_CONVERSION_ROUNDS: usize = 3;
 
-/// Makes `f` ready for code generation. `has` says which operations the CPU has.
+/// Makes `f` ready for code generation.
 pub(crate) fn run(
     f: &mut Function,
-    optimise: bool,
-    has: &dyn Fn(UnaryOp) -> bool,
+    options: &Options,
+    cpu: &dyn Cpu,
     cancel: Cancel,
-) -> Result<Cfg, Error> {
-    let mut cfg = Cfg::new(f);
+) -> Result<(Cfg, Vec<LoopReport>), Error> {
+    let (mut cfg, mut reports, optimise) = (Cfg::new(f), Vec::new(), options.optimise);
     if optimise {
         cfg = move_code(f, cfg, cancel)?;
+        if options.copies_loops && cfg.loops.len() > 1 {
+            (cfg, reports) = loops::run(f, cfg, cpu, options, cancel)?;
+            check(f, "copying loops");
+        }
         cancel.check()?;
         cleanup::erase_proofs(f, &cfg);
         cfg = use_facts(f, cfg, cancel)?;
@@ -42,11 +49,11 @@ pub(crate) fn run(
         cfg = cleanup::add_preheaders(f, cfg);
         cleanup::erase_proofs(f, &cfg);
     }
-    if expand::run(f, &cfg, has) || !optimise {
+    if expand::run(f, &cfg, &|op| cpu.has(op)) || !optimise {
         cleanup::remove_dead_code(f, &cfg);
         check(f, "expansion");
     }
-    Ok(cfg)
+    Ok((cfg, reports))
 }
 
 fn move_code(f: &mut Function, cfg: Cfg, cancel: Cancel) -> Result<Cfg, Error> {
@@ -78,11 +85,17 @@ fn use_facts(f: &mut Function, cfg: Cfg, cancel: Cancel) -> Result<Cfg, Error> {
     if switches::run(f, &cfg) {
         cfg = tidy(f, Cfg::new(f), "forming switches", cancel)?;
     }
+    let mut has_converted = false;
     for _ in 0..IF_CONVERSION_ROUNDS {
         if !if_convert::run(f, &cfg) {
             break;
         }
         cfg = tidy(f, Cfg::new(f), "if-conversion", cancel)?;
+        has_converted = true;
+    }
+    if has_converted {
+        numbering::run(f, &cfg, Loads::Forward, cancel)?;
+        cfg = tidy(f, cfg, "numbering the selects", cancel)?;
     }
     Ok(cfg)
 }

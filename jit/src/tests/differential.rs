@@ -96,6 +96,8 @@ struct Outcome {
 struct Model {
     memory: Vec<i64>,
     allowed: Vec<Outcome>,
+    /// Which of those is the first poll that finds its flag set.
+    first_poll: Option<usize>,
 }
 
 impl World for Model {
@@ -116,6 +118,11 @@ impl World for Model {
         let result = log_call(&args[2..]);
         self.write(args[1] + 8 * (args[2] & 1), 8, result);
         result
+    }
+
+    fn poll(&mut self, ending: Ending) {
+        self.first_poll.get_or_insert(self.allowed.len());
+        self.checkpoint(ending);
     }
 
     fn checkpoint(&mut self, ending: Ending) {
@@ -154,6 +161,7 @@ fn check(seed: u64, edges: &[i64]) -> OpSet {
         let mut model = Model {
             memory: initial.clone(),
             allowed: Vec::new(),
+            first_poll: None,
         };
         CALLS.set(0);
         let ending = evaluate(&reference, &[0, second, a, b], &mut model);
@@ -172,8 +180,12 @@ fn check(seed: u64, edges: &[i64]) -> OpSet {
                 calls: CALLS.get(),
                 memory,
             };
+            let is_right = match setup.options.optimise {
+                true => actual == expected || model.allowed.contains(&actual),
+                false => actual == *model.first_poll.map_or(&expected, |it| &model.allowed[it]),
+            };
             assert!(
-                actual == expected || setup.options.optimise && model.allowed.contains(&actual),
+                is_right,
                 "seed {seed} with {a} and {b}, {setup:?}\nexpected {:?}\n but got {:?}\nsame calls: {}, same memory: {}",
                 expected.ending,
                 actual.ending,
@@ -203,10 +215,17 @@ fn random_functions_agree_with_the_interpreter() {
         reached |= result.unwrap_or_else(|_| panic!("seed {seed} failed"));
     }
     if chosen_seeds().is_none() {
-        // These have tests of their own.
-        assert_eq!(
-            reached.missing().collect::<Vec<_>>(),
-            ["anchor", "stack_pointer", "call_self"]
-        );
+        // These have tests of their own, and whether vector code is made depends on the CPU.
+        let apart = [
+            "anchor",
+            "stack_pointer",
+            "call_self",
+            "second_result",
+            "vector",
+            "load_lanes",
+            "store_lanes",
+        ];
+        let missing = reached.missing().filter(|it| !apart.contains(it));
+        assert_eq!(missing.collect::<Vec<_>>(), [""; 0]);
     }
 }

@@ -11,6 +11,10 @@ pub trait World {
     fn call(&mut self, args: &[i64]) -> i64;
     /// Compiled code may take this exit here, in place of carrying on.
     fn checkpoint(&mut self, exit: Ending);
+    /// A poll has found its flag set. Optimised code may carry on, as the interpreter does.
+    fn poll(&mut self, exit: Ending) {
+        self.checkpoint(exit);
+    }
 }
 
 pub fn evaluate(f: &Function, args: &[i64], world: &mut impl World) -> Ending {
@@ -35,6 +39,7 @@ pub fn evaluate(f: &Function, args: &[i64], world: &mut impl World) -> Ending {
             }
             match execute(inst.op, inst.ty, &read(&values, &inst.args), world) {
                 Some(result) => values[value.index()] = result,
+                None if matches!(inst.op, Op::Poll(_)) => world.poll(exit()),
                 None => return exit(),
             }
         }
@@ -82,6 +87,6 @@ fn execute(op: Op, ty: Type, args: &[i64], world: &mut impl World) -> Option<i64
         Op::Pin => args[0],
         Op::Call(_) => world.call(args),
         Op::Anchor | Op::Both | Op::Checkpoint => 0,
-        Op::Const(_) | Op::Param | Op::StackPointer => unreachable!("{op:?} is not generated"),
+        _ => unreachable!("{op:?} is not generated"),
     })
 }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use crate::compiler::Job;
-use crate::{Cancel, Code, Function, Options};
+use crate::{Cancel, Code, Function, Options, Returned};
 
 /// How a call ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -24,13 +24,16 @@ pub unsafe extern "C" fn record_exit(
     exit_id: u32,
     values: *const u64,
     count: usize,
-) -> i64 {
+) -> Returned {
     assert_eq!(token, TOKEN);
     assert_stack_is_aligned();
     // SAFETY: a handler is given `count` values.
     let values = unsafe { std::slice::from_raw_parts(values.cast::<i64>(), count) };
     LAST_EXIT.set(Some(Ending::Exited(exit_id, values.to_vec())));
-    HANDLER_RESULT
+    Returned {
+        first: HANDLER_RESULT,
+        second: HANDLER_RESULT,
+    }
 }
 
 /// The compiler places this local on the assumption that the stack was aligned at the call.
@@ -58,7 +61,8 @@ impl Setup {
             optimise: !bit(0),
             few_registers: bit(1),
             baseline_cpu: bit(2),
-            listing: false,
+            narrow_vectors: bit(4),
+            ..Options::default()
         };
         Self {
             options,

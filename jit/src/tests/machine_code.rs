@@ -44,7 +44,7 @@ macro_rules! cases {
     ($($name:ident: $text:literal,)*) => {$(
         #[test]
         fn $name() {
-            let options = Options { baseline_cpu: true, ..Options::default() };
+            let options = Options { baseline_cpu: true, copies_loops: false, ..Options::default() };
             let x64 = listing($text, &options, X64::new(&options, Convention::SystemV), x64::disassemble::disassemble);
             let aarch64 = listing($text, &options, Aarch64::new(&options), aarch64::disassemble::disassemble);
             insta::assert_snapshot!(stringify!($name), format!("{x64}\n{aarch64}"), $text);

@@ -100,10 +100,16 @@ fn code_outlives_its_compiler() {
 
 #[test]
 fn a_handler_may_compile_onto_the_page_that_it_returns_to() {
-    unsafe extern "C" fn compile_another(token: usize, _: u32, _: *const u64, _: usize) -> i64 {
+    unsafe extern "C" fn compile_another(
+        token: usize,
+        _: u32,
+        _: *const u64,
+        _: usize,
+    ) -> crate::Returned {
         // SAFETY: the token is the address of the compiler below.
         let compiler = unsafe { &*(token as *const RefCell<Compiler>) };
-        constant(&mut compiler.borrow_mut(), 0).entry() as i64
+        let first = constant(&mut compiler.borrow_mut(), 0).entry() as i64;
+        crate::Returned { first, second: 0 }
     }
     let compiler = RefCell::new(Compiler::new());
     let (function, token) = (script("return a % 0"), &raw const compiler as usize);

@@ -12,3 +12,4 @@ mod ranges;
 mod running;
 mod script;
 mod templates;
+mod vectors;

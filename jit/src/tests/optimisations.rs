@@ -1,20 +1,23 @@
 //! The IR that each optimisation leaves.
 
 use super::script::script;
-use crate::{Cancel, passes};
+use crate::aarch64::Aarch64;
+use crate::{Cancel, Options, passes};
 
 macro_rules! cases {
-    ($($name:ident: $text:literal,)*) => {$(
+    ($copies_loops:literal; $($name:ident: $text:literal,)*) => {$(
         #[test]
         fn $name() {
             let mut function = script($text);
-            passes::run(&mut function, true, &|_| true, Cancel::NEVER).unwrap();
+            let options = Options { copies_loops: $copies_loops, ..Options::default() };
+            passes::run(&mut function, &options, &Aarch64::new(&options), Cancel::NEVER).unwrap();
             insta::assert_snapshot!(stringify!($name), function, $text);
         }
     )*};
 }
 
 cases! {
+    false;
     folding: "x = 6 * 7; if x > 40 { y = a * 1 } else { y = call(a) } return (y & 255) & 15",
     failing_guard_ends_its_block: "if a > 0 { x = a % 0; call(x) } return a",
     trivial_and_dead_parameters: "while a != 0 { x = x ^ a; a = a >> 1 } return b",
@@ -44,4 +47,11 @@ cases! {
     if_conversion_excuses_a_guard: "if a > b { guard c > 0; a = a ^ c } return a",
     predictable_branch_stays: "if 2 % a > b { a = b } return a",
     compare_chain_to_switch: "if a == 10 { return 5 } else if a == 11 { return 7 } else if a == 13 { return 1 } else if a == 14 { return 8 }",
+}
+
+cases! {
+    true;
+    short_loop_is_unrolled: "while a != 1 { a = a >> 1; poll b } return a",
+    counted_loop_is_predicated: "while i < c { x = x * 3 ^ a[i + d]; i = i + 1; poll b } return x",
+    map_is_vectorised: "while i < c { a[i] = b[i] + b[i + 1] & 255; i = i + 1; poll d }",
 }

@@ -5,7 +5,9 @@ use std::fmt::Write;
 
 use super::harness::{Ending, Setup};
 use super::script::{List, script};
-use crate::{Address, Builder, Cancel, Code, Compiler, Error, Load, Options, Region, Type, Width};
+use crate::{
+    Address, Builder, Cancel, Code, Compiler, Cond, Error, Load, Odds, Options, Region, Type, Width,
+};
 
 fn each_setup(mut test: impl FnMut(&Setup)) {
     (0..16).for_each(|number| test(&Setup::numbered(number)));
@@ -18,6 +20,39 @@ fn recursion() {
             "if a < 2 { return a } return self(a - 1) + self(a - 2)",
         ));
         assert_eq!(fib.call(&[20]), Ending::Returned(6765));
+    });
+}
+
+#[test]
+fn a_call_to_itself_passes_six_arguments_and_takes_two_results() {
+    each_setup(|setup| {
+        let mut b = Builder::new(6);
+        let [outer, inner, returning, exiting] = [(); 4].map(|()| b.create_block());
+        let [zero, one] = [0, 1].map(|int| b.int(int));
+        let is_outer = b.compare(Cond::Eq, b.param(0), zero);
+        b.branch(is_outer, outer, inner, Odds::Unknown);
+        b.switch_to(outer);
+        let digits = [2, 3, 4, 5].map(|int| b.int(int));
+        b.call_self(&[&[one, b.param(1)], &digits[..]].concat(), 0);
+        let second = b.second_result();
+        b.ret(second);
+        b.switch_to(inner);
+        let exits = b.int_to_bool(b.param(1));
+        b.branch(exits, exiting, returning, Odds::Unknown);
+        b.switch_to(returning);
+        let ten = b.int(10);
+        let number = (2..6).fold(zero, |number, param| {
+            let raised = b.mul(number, ten);
+            b.add(raised, b.param(param))
+        });
+        b.ret_pair(one, number);
+        b.switch_to(exiting);
+        let exit = b.snapshot(7, &[]);
+        b.exit(exit);
+        let code = setup.compile(b.finish());
+        assert_eq!(code.call(&[0, 0]), Ending::Returned(2345));
+        // The harness checks that the result is the one that its handler gives as both.
+        assert_eq!(code.call(&[0, 1]), Ending::Exited(7, Vec::new()));
     });
 }
 
@@ -76,7 +111,12 @@ fn entry(code: &Code) -> extern "C" fn(i64) -> i64 {
 
 #[test]
 fn a_handler_may_call_the_code_again() {
-    unsafe extern "C" fn count_down(token: usize, _: u32, values: *const u64, _: usize) -> i64 {
+    unsafe extern "C" fn count_down(
+        token: usize,
+        _: u32,
+        values: *const u64,
+        _: usize,
+    ) -> crate::Returned {
         // SAFETY: the token is the address of the cell below, and the snapshot has one value.
         let (code, n) = unsafe {
             (
@@ -86,7 +126,8 @@ fn a_handler_may_call_the_code_again() {
         };
         let rest = entry(code.unwrap())(n - 1);
         // SAFETY: as above.
-        rest + unsafe { *values as i64 }
+        let first = rest + unsafe { *values as i64 };
+        crate::Returned { first, second: 0 }
     }
     let cell = Cell::new(None);
     let function = script("if a > 0 { return a % 0 }");

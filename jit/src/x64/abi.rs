@@ -69,6 +69,11 @@ impl Convention {
             } else {
                 &[RDI, RSI, RDX, RCX, Reg(8), Reg(9)]
             },
+            own_args: if windows {
+                &[RCX, RDX, Reg(8), Reg(9), Reg(10), RAX]
+            } else {
+                &[RDI, RSI, RDX, RCX, Reg(8), Reg(9)]
+            },
             float_args: if windows {
                 &FLOAT_ARGS[..4]
             } else {
@@ -78,6 +83,7 @@ impl Convention {
             // The shadow space, and the fifth and sixth arguments.
             outgoing_bytes: if windows { SHADOW_SPACE as u32 + 16 } else { 0 },
             int_result: RAX,
+            second_result: RDX,
             float_result: Reg::float(0),
             callee_address: RAX,
         }
@@ -90,7 +96,7 @@ impl Convention {
             unsafe extern "win64" fn leave(
                 table: &exits::ExitTable,
                 number: usize,
-                saved: *const u64,
+                saved: *mut u64,
             ) -> i64 {
                 // SAFETY: the caller makes the same promises.
                 unsafe { exits::leave(table, number, saved) }
@@ -167,6 +173,7 @@ impl X64 {
         self.mov(Loc::Reg(RAX), Loc::Imm(self.convention.leave() as i64));
         self.move_stack_pointer(-SHADOW_SPACE);
         asm!(self; call rax);
+        self.mov(Loc::Reg(RDX), Loc::Slot(SHADOW_SPACE as u32));
         self.move_stack_pointer(SHADOW_SPACE + SAVE_AREA as i32);
     }
 }

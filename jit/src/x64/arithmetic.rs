@@ -231,6 +231,10 @@ impl X64 {
     }
 
     pub(super) fn emit_float(&mut self, op: FloatOp, dst: Reg, mut a: Loc, mut b: Loc) {
+        if self.features.avx2 {
+            let a = self.in_register(a, self.float_scratch);
+            return self.scalar_float(op, dst, a, b);
+        }
         if matches!(op, FloatOp::Add | FloatOp::Mul) && b == Loc::Reg(dst) {
             (a, b) = (b, a);
         }

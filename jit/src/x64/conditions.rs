@@ -2,7 +2,7 @@
 
 use dynasmrt::DynasmApi;
 
-use super::encoding::{ABOVE, BELOW, EQUAL, Flag, GREATER, Jump, LESS, OVERFLOW, Operand};
+use super::encoding::{ABOVE, BELOW, EQUAL, Flag, GREATER, LESS, OVERFLOW, Operand};
 use super::{SCRATCH, X64};
 use crate::codegen::mir::Test;
 use crate::codegen::target::{Loc, Reg};
@@ -46,6 +46,15 @@ impl X64 {
                 self.two_operand(op.wrapping(), SCRATCH, a, b);
                 when(OVERFLOW, expected)
             }
+            Test::Lanes {
+                test,
+                lane,
+                result,
+                expected,
+            } => when(
+                self.test_lanes(test, lane, result, [a.reg(), b.reg()]),
+                expected,
+            ),
             Test::Memory(cond, mem) => {
                 let place = self.address(mem, a.reg(), b);
                 match (mem.width, args[2]) {
@@ -129,15 +138,60 @@ impl X64 {
             (flag, if_false, if_true)
         };
         self.mov(Loc::Reg(dst), first);
-        if dst.is_float() {
-            let done = self.assembly.new_label();
-            self.assembly.link(Jump::If(!flag), done);
-            self.mov(Loc::Reg(dst), second);
-            self.assembly.bind(done);
-        } else {
-            let start = self.assembly.code.ops.len();
-            asm_with!(self, second; cmovo Rq(dst.0), [r8]);
-            self.set_condition(start, flag);
+        let start = self.assembly.code.ops.len();
+        asm_with!(self, second; cmovo Rq(dst.0), [r8]);
+        self.set_condition(start, flag);
+    }
+
+    /// There is no conditional move for floats, so this makes a mask of the test.
+    pub(super) fn choose_float(
+        &mut self,
+        mut test: Test,
+        args: &[Loc],
+        dst: Reg,
+        mut choices: [Reg; 2],
+    ) {
+        if let Test::Float(cond, false) = test {
+            (test, choices) = (Test::Float(cond, true), [choices[1], choices[0]]);
         }
+        let (scratch, [yes, no]) = (self.float_scratch, choices);
+        let mask = scratch.number();
+        match (
+            test,
+            [args[0], args[1]].map(|it| choices.iter().position(|&reg| Loc::Reg(reg) == it)),
+        ) {
+            // Each of these two gives its second operand unless its first is strictly better.
+            (Test::Float(FloatCond::Gt, _), [Some(first), Some(second)]) if first != second => {
+                let work = if dst == no { scratch } else { dst };
+                self.mov(Loc::Reg(work), Loc::Reg(yes));
+                match first {
+                    0 => asm!(self; maxsd Rx(work.number()), Rx(no.number())),
+                    _ => asm!(self; minsd Rx(work.number()), Rx(no.number())),
+                }
+                return self.mov(Loc::Reg(dst), Loc::Reg(work));
+            }
+            (Test::Float(cond, _), _) => {
+                // Turned round, since the old encoding only has "less".
+                let predicate: i8 = match (cond, dst == no) {
+                    (FloatCond::Eq, false) | (FloatCond::Ne, true) => 0,
+                    (FloatCond::Eq, true) | (FloatCond::Ne, false) => 4,
+                    (FloatCond::Gt, inverts) => 1 + 4 * i8::from(inverts),
+                    (_, inverts) => 2 + 4 * i8::from(inverts),
+                };
+                self.mov(Loc::Reg(scratch), args[1]);
+                asm!(self; cmpsd Rx(mask), Rx(args[0].reg().number()), predicate);
+            }
+            _ => {
+                let flag = self.test(test, args);
+                let start = self.assembly.code.ops.len();
+                asm_with!(self, Loc::Reg(SCRATCH); seto BYTE [r8]);
+                self.set_condition(start, if dst == no { !flag } else { flag });
+                asm!(self; movzx r11d, r11b; neg r11; movq Rx(mask), r11);
+            }
+        }
+        let [masked, other] = if dst == no { [no, yes] } else { [yes, no] };
+        self.mov(Loc::Reg(dst), Loc::Reg(masked));
+        let (d, other) = (dst.number(), other.number());
+        asm!(self; xorps Rx(d), Rx(other); andps Rx(d), Rx(mask); xorps Rx(d), Rx(other));
     }
 }

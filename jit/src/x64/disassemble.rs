@@ -10,8 +10,9 @@ pub(crate) fn disassemble(code: &[u8]) -> Vec<(usize, String)> {
     let mut offset = 0;
     while offset < code.len() {
         let Ok(inst) = decoder.decode_slice(&code[offset..]) else {
-            lines.push((offset, format!("db {:#04x}", code[offset])));
-            offset += 1;
+            let (size, text) = unknown_to_decoder(&code[offset..]);
+            lines.push((offset, text));
+            offset += size;
             continue;
         };
         let next = offset + inst.len().to_const() as usize;
@@ -32,4 +33,21 @@ pub(crate) fn disassemble(code: &[u8]) -> Vec<(usize, String)> {
         offset = next;
     }
     lines
+}
+
+/// The size and text of the two forms that the templates use and the decoder rejects.
+fn unknown_to_decoder(code: &[u8]) -> (usize, String) {
+    match *code {
+        [0xc4, 0xe1, 0xf8, 0x98, 0xc9, ..] => (5, "kortestq k1, k1".into()),
+        [0x62, extensions, second, 0x48, 0x73, mod_rm, count, ..] if mod_rm >> 6 == 3 => {
+            let name = if mod_rm >> 3 & 7 == 2 {
+                "vpsrlq"
+            } else {
+                "vpsllq"
+            };
+            let (dst, source) = (!second >> 3 & 15, !extensions >> 2 & 8 | mod_rm & 7);
+            (7, format!("{name} zmm{dst}, zmm{source}, {count:#x}"))
+        }
+        _ => (1, format!("db {:#04x}", code[0])),
+    }
 }

@@ -48,30 +48,41 @@ impl Operand {
             Self::Memory { base, index, .. } => (base.0, index.map_or(0, |(index, _)| index.0)),
         };
         code[rex] = code[rex] & !1 | base >> 3 | index >> 3 << 1;
-        let Self::Memory { index, offset, .. } = self else {
-            code[modrm] |= 0xc0 | base & 7;
-            return;
+        let (mode, extra) = self.mod_rm(true);
+        code[modrm] |= mode;
+        code.extend_from_slice(&extra);
+        code[modrm + 1..].rotate_right(extra.len());
+    }
+
+    /// The `mod` and `r/m` fields, and the bytes that follow them.
+    pub fn mod_rm(self, has_short_offsets: bool) -> (u8, SmallVec<[u8; 5]>) {
+        let (base, index, offset) = match self {
+            Self::Reg(reg) => return (0xc0 | reg.number() & 7, SmallVec::new()),
+            Self::Memory {
+                base,
+                index,
+                offset,
+            } => (base.0 & 7, index, offset),
         };
         // A base of 4 means that a SIB byte follows, and one of 5 cannot go without an offset.
         let mut extra: SmallVec<[u8; 5]> = match index {
-            Some((index, shift)) => smallvec![shift << 6 | (index.0 & 7) << 3 | base & 7],
-            None if base & 7 == 4 => smallvec![0x24],
+            Some((index, shift)) => smallvec![shift << 6 | (index.0 & 7) << 3 | base],
+            None if base == 4 => smallvec![0x24],
             None => smallvec![],
         };
-        code[modrm] |= if extra.is_empty() { base & 7 } else { 4 };
+        let mut mode = if extra.is_empty() { base } else { 4 };
         match i8::try_from(offset) {
-            Ok(0) if base & 7 != 5 => {}
-            Ok(offset) => {
-                code[modrm] |= 0x40;
+            Ok(0) if base != 5 => {}
+            Ok(offset) if has_short_offsets || offset == 0 => {
+                mode |= 0x40;
                 extra.push(offset as u8);
             }
-            Err(_) => {
-                code[modrm] |= 0x80;
+            _ => {
+                mode |= 0x80;
                 extra.extend(offset.to_le_bytes());
             }
         }
-        code.extend_from_slice(&extra);
-        code[modrm + 1..].rotate_right(extra.len());
+        (mode, extra)
     }
 }
 

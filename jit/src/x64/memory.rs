@@ -14,6 +14,9 @@ impl X64 {
         match (to, from) {
             _ if to == from => {}
             (Loc::Reg(dst), Loc::Imm(bits)) => self.constant(dst, bits),
+            (Loc::Reg(reg), _) | (_, Loc::Reg(reg)) if reg.is_float() && self.features.avx2 => {
+                self.move_float(to, from)
+            }
             (Loc::Reg(dst), Loc::Reg(src)) => {
                 let (d, s) = (dst.number(), src.number());
                 match (dst.is_float(), src.is_float()) {
@@ -49,10 +52,11 @@ impl X64 {
     fn constant(&mut self, dst: Reg, bits: i64) {
         let d = dst.number();
         match (dst.is_float(), bits) {
+            (true, 0) if self.features.avx2 => asm!(self; vxorps Rx(d), Rx(d), Rx(d)),
             (true, 0) => asm!(self; xorps Rx(d), Rx(d)),
             (true, _) => {
                 self.constant(SCRATCH, bits);
-                asm!(self; movq Rx(d), r11);
+                self.mov(Loc::Reg(dst), Loc::Reg(SCRATCH));
             }
             (false, 0) => asm!(self; xor Rd(d), Rd(d)),
             (false, 1..=0xffff_ffff) => asm!(self; mov Rd(d), bits as i32),
@@ -91,6 +95,7 @@ impl X64 {
             Width::U16 => asm_with!(self, from; movzx Rd(d), WORD [r8]),
             Width::U32 => asm_with!(self, from; mov Rd(d), [r8]),
             Width::I64 => asm_with!(self, from; mov Rq(d), [r8]),
+            Width::F64 if self.features.avx2 => self.load_float(dst, from),
             Width::F64 => asm_with!(self, from; movsd Rx(d), QWORD [r8]),
         }
     }

@@ -35,6 +35,8 @@ pub(crate) mod context;
 pub(crate) mod disassemble;
 mod encoding;
 mod memory;
+mod vector;
+mod vex;
 
 use dynasmrt::DynasmApi;
 
@@ -45,7 +47,7 @@ use crate::Options;
 use crate::codegen::assembly::{Assembly, Label};
 use crate::codegen::mir::{Kind, Mem, Role, Test};
 use crate::codegen::target::{Frame, Loc, Machine, Reg, RegSet, Target};
-use crate::ir::{BinaryOp, CheckedOp, DivKind, FloatOp, Type, UnaryOp};
+use crate::ir::{BinaryOp, CheckedOp, Cpu, DivKind, FloatOp, Lane, Type, UnaryOp, VectorOp};
 
 const RAX: Reg = Reg(0);
 const RCX: Reg = Reg(1);
@@ -61,6 +63,9 @@ struct Features {
     bmi1: bool,
     bmi2: bool,
     sse41: bool,
+    avx2: bool,
+    /// The CPUs without VBMI2 are also those that slow down when they use 512 bits.
+    avx512: bool,
 }
 
 impl Features {
@@ -72,6 +77,12 @@ impl Features {
             bmi1: is_x86_feature_detected!("bmi1"),
             bmi2: is_x86_feature_detected!("bmi2"),
             sse41: is_x86_feature_detected!("sse4.1"),
+            avx2: is_x86_feature_detected!("avx2"),
+            avx512: is_x86_feature_detected!("avx512f")
+                && is_x86_feature_detected!("avx512dq")
+                && is_x86_feature_detected!("avx512bw")
+                && is_x86_feature_detected!("avx512vbmi2")
+                && is_x86_feature_detected!("avx512vpopcntdq"),
         }
     }
 
@@ -91,15 +102,16 @@ pub(crate) struct X64 {
 
 impl X64 {
     pub fn new(options: &Options, convention: Convention) -> Self {
+        let mut features = match options.baseline_cpu {
+            true => Features::default(),
+            false => Features::detect(),
+        };
+        features.avx512 &= !options.narrow_vectors;
         Self {
             assembly: Assembly::new(),
             machine: convention.machine(options.few_registers),
             convention,
-            features: if options.baseline_cpu {
-                Features::default()
-            } else {
-                Features::detect()
-            },
+            features,
             float_scratch: convention.float_scratch(),
         }
     }
@@ -107,6 +119,30 @@ impl X64 {
 
 fn fits_i32(bits: i64) -> bool {
     i32::try_from(bits).is_ok()
+}
+
+impl Cpu for X64 {
+    fn has(&self, op: UnaryOp) -> bool {
+        match op {
+            UnaryOp::Popcnt => self.features.popcnt,
+            UnaryOp::Clz => self.features.lzcnt,
+            UnaryOp::Ctz => self.features.bmi1,
+            UnaryOp::Floor | UnaryOp::Ceil | UnaryOp::Trunc => self.features.sse41,
+            _ => true,
+        }
+    }
+
+    fn vector_bytes(&self) -> i64 {
+        match self.features {
+            Features { avx512: true, .. } => 64,
+            Features { avx2: true, .. } => 32,
+            _ => 0,
+        }
+    }
+
+    fn has_lanes(&self, op: VectorOp, lane: Lane) -> bool {
+        vector::exists(op, lane, self.features.avx512)
+    }
 }
 
 impl Target for X64 {
@@ -118,16 +154,6 @@ impl Target for X64 {
 
     fn assembly(&mut self) -> &mut Assembly<Jump> {
         &mut self.assembly
-    }
-
-    fn has(&self, op: UnaryOp) -> bool {
-        match op {
-            UnaryOp::Popcnt => self.features.popcnt,
-            UnaryOp::Clz => self.features.lzcnt,
-            UnaryOp::Ctz => self.features.bmi1,
-            UnaryOp::Floor | UnaryOp::Ceil | UnaryOp::Trunc => self.features.sse41,
-            _ => true,
-        }
     }
 
     fn takes_constant(&self, kind: Kind, role: Role, ty: Type, bits: i64) -> bool {
@@ -146,8 +172,9 @@ impl Target for X64 {
         }
     }
 
-    fn takes_slot(&self, kind: Kind, role: Role) -> bool {
+    fn takes_slot(&self, kind: Kind, role: Role, ty: Type) -> bool {
         match (kind, role) {
+            (Kind::Select(_), _) if ty == Type::F64 => false,
             (_, Role::Tested(Test::Compare(_) | Test::Overflow(..), _)) => true,
             (_, Role::Tested(test, position)) => matches!(test, Test::Float(..)) && position == 1,
             (Kind::Binary(_) | Kind::Checked(_) | Kind::Float(_) | Kind::Select(_), _) => true,
@@ -195,6 +222,22 @@ impl Target for X64 {
         self.mov(to, from);
     }
 
+    fn copy_vector(&mut self, to: Loc, from: Loc) {
+        self.move_vector(to, from);
+    }
+
+    fn vector(&mut self, op: VectorOp, lane: Lane, dst: Reg, args: &[Loc]) {
+        self.emit_vector(op, lane, dst, args);
+    }
+
+    fn load_lanes(&mut self, mem: Mem, lane: Lane, dst: Reg, base: Reg, index: Loc) {
+        self.emit_load_lanes(mem, lane, dst, base, index);
+    }
+
+    fn store_lanes(&mut self, mem: Mem, lane: Lane, base: Reg, index: Loc, value: Reg) {
+        self.emit_store_lanes(mem, lane, base, index, value);
+    }
+
     fn unary(&mut self, op: UnaryOp, dst: Reg, a: Loc) {
         self.emit_unary(op, dst, a.reg());
     }
@@ -230,6 +273,9 @@ impl Target for X64 {
     }
 
     fn select(&mut self, test: Test, args: &[Loc], dst: Reg, if_true: Loc, if_false: Loc) {
+        if dst.is_float() {
+            return self.choose_float(test, args, dst, [if_true.reg(), if_false.reg()]);
+        }
         let flag = self.test(test, args);
         self.choose(flag, dst, if_true, if_false);
     }

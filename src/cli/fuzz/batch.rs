@@ -19,6 +19,7 @@ pub type Verdict = Result<Agreement, Failure>;
 pub struct Tally {
     pub programs: u64,
     pub entered: u64,
+    pub ran_vectors: u64,
     /// By the name of the reason.
     pub exits: BTreeMap<String, u64>,
 }
@@ -139,8 +140,11 @@ fn encode(verdict: &Verdict) -> String {
                 .exits
                 .iter()
                 .map(|(reason, count)| format!(" {reason}={count}"));
-            let entered = u8::from(agreement.entered);
-            format!("{AGREED} entered={entered}{}\n", exits.collect::<String>())
+            let [entered, vectors] = [agreement.entered, agreement.ran_vectors].map(u8::from);
+            format!(
+                "{AGREED} entered={entered} vectors={vectors}{}\n",
+                exits.collect::<String>()
+            )
         }
         // The hook has told of it.
         Err(Failure::Panic(_)) => format!("{FAILED}panic\n"),
@@ -157,6 +161,7 @@ impl Tally {
         self.programs += 1;
         for (name, count) in counts.split(' ').filter_map(|count| count.split_once('=')) {
             let total = match name {
+                "vectors" => &mut self.ran_vectors,
                 "entered" => &mut self.entered,
                 reason => self.exits.entry(reason.into()).or_default(),
             };

@@ -221,19 +221,23 @@ impl Campaign {
         let Tally {
             programs,
             entered,
+            ran_vectors,
             exits,
         } = &self.tally;
         let exits: Vec<_> = exits
             .iter()
             .map(|(reason, count)| format!("{count} {reason}"))
             .collect();
+        let share = |count: u64| 100.0 * count as f64 / (*programs).max(1) as f64;
         format!(
-            "seed {}: {} programs in {:.1} s, {} failed; {:.1}% entered compiled code; exits: {}\n",
+            "seed {}: {} programs in {:.1} s, {} failed; {:.1}% entered compiled code; \
+             {:.1}% ran vector code; exits: {}\n",
             self.seed,
             programs + self.failed,
             time.as_secs_f64(),
             self.failed,
-            100.0 * *entered as f64 / (*programs).max(1) as f64,
+            share(*entered),
+            share(*ran_vectors),
             if exits.is_empty() {
                 "none".into()
             } else {

@@ -30,6 +30,7 @@ mod expression;
 mod forms;
 mod functions;
 mod idioms;
+mod kernels;
 mod loops;
 mod numbers;
 mod operators;
@@ -122,17 +123,21 @@ struct Generator<'a> {
 /// Makes the case that these choices describe.
 pub fn generate(mut choices: Choices) -> Case {
     let is_long = choices.percent(3);
+    let is_kernel = !is_long && choices.percent(15);
     let jit = tier::Settings {
         mode: if is_long { JitMode::On } else { JitMode::Eager },
-        failing_guards: choices.percent(20).then(|| choices.below(1000) as u64),
+        failing_guards: choices
+            .percent(if is_kernel { 4 } else { 20 })
+            .then(|| choices.below(1000) as u64),
         few_registers: choices.percent(25),
         baseline_cpu: choices.percent(12),
+        narrow_vectors: choices.percent(40),
         keeps_calls: choices.percent(12),
         ..tier::Settings::default()
     };
-    let stress_collector = !is_long && choices.percent(10);
+    let stress_collector = !is_long && !is_kernel && choices.percent(10);
     let is_session = stress_collector && choices.percent(50);
-    let max_depth = (!is_session && choices.percent(6)).then(|| 3 + choices.below(8));
+    let max_depth = (!is_session && !is_kernel && choices.percent(6)).then(|| 3 + choices.below(8));
     let (warm, trips, budget) = match (is_long, stress_collector) {
         (true, _) => (WARM_UP, WARM_UP + choices.between(20, 200), 4000),
         (_, true) => (2, choices.between(5, 12), 60),
@@ -177,6 +182,7 @@ pub fn generate(mut choices: Choices) -> Case {
     };
     let source = match is_session {
         true => generator.session(),
+        false if is_kernel => generator.kernel_program(),
         false => generator.program(),
     };
     Case {

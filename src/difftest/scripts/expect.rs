@@ -14,6 +14,7 @@ pub struct Expectations {
     static_errors: Vec<String>,
     messages: Vec<String>,
     jit: Vec<(Claim, Option<u32>)>,
+    runs_vectors: bool,
     pub max_depth: Option<usize>,
 }
 
@@ -48,6 +49,7 @@ impl Expectations {
                 "message" => all.messages.push(text),
                 "compiled" => all.jit.push((Claim::Compiled, place)),
                 "compiled when hot" => all.jit.push((Claim::CompiledWhenHot, place)),
+                "vectors" => all.runs_vectors = true,
                 "exit" => all.jit.push((Claim::Exit(text), place)),
                 _ => return Err(format!("line {number} has an unknown kind of expectation")),
             }
@@ -101,7 +103,12 @@ impl Expectations {
     }
 
     /// Checks the statistics of a run under no stress.
-    pub fn check_jit(&self, file: &str, mode: JitMode, stats: &Stats) -> Result<(), String> {
+    pub fn check_jit(&self, file: &str, mode: JitMode, run: &Observation) -> Result<(), String> {
+        let (jit, stats) = (&run.machine.jit, &run.machine.stats());
+        let could = mode == JitMode::Eager && jit.operations().1.contains(&"vector");
+        if self.runs_vectors && could && jit.vector_rounds() == 0 {
+            return Err("no vector code ran".into());
+        }
         let applies = |claim: &Claim| match mode {
             JitMode::Eager => true,
             JitMode::On => matches!(claim, Claim::CompiledWhenHot),

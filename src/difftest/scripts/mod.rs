@@ -33,7 +33,7 @@ const CONFIGURATIONS: &[(JitMode, &str)] = &[
     #[cfg(feature = "jit")]
     (JitMode::Eager, "gc,baseline"),
     #[cfg(feature = "jit")]
-    (JitMode::Eager, "guards,registers"),
+    (JitMode::Eager, "guards,registers,narrow"),
 ];
 
 /// Turns a hang into a failure. No script comes near it, even under an emulator.
@@ -132,8 +132,10 @@ fn check(script: &Script) -> Result<(), String> {
     let settings = |mode, stress: &str| {
         let mut settings = Settings::default();
         settings.jit.mode = mode;
+        settings.jit.counts_vectors = true;
         settings.jit.failing_guards = stress.contains("guards").then_some(1);
         settings.jit.few_registers = stress.contains("registers");
+        settings.jit.narrow_vectors = stress.contains("narrow");
         settings.jit.baseline_cpu = stress.contains("baseline");
         settings.stress_collector = stress.contains("gc");
         settings.limits.max_depth = expected.max_depth.unwrap_or(settings.limits.max_depth);
@@ -172,7 +174,7 @@ fn check(script: &Script) -> Result<(), String> {
         let run = trial.run(Style::Plain)?;
         let checked = match first.difference(&run) {
             Some(difference) => Err(difference.to_string()),
-            None if stress.is_empty() => expected.check_jit(name, mode, &run.machine.stats()),
+            None if stress.is_empty() => expected.check_jit(name, mode, &run),
             None => Ok(()),
         };
         checked.map_err(|why| format!("with the JIT {mode:?} and stress [{stress}]: {why}"))?;

@@ -11,7 +11,7 @@ pub use heap::HEAP;
 pub use set::{SET, Set};
 
 use super::argument::optional;
-use super::list::ITEMS_PER_POLL;
+use crate::runtime::scan::ITEMS_PER_POLL;
 use crate::runtime::{
     Foreign, ForeignBox, HasStore, NativeModule, NativeType, Result, Store, Value, Vm, Walk, text,
 };

@@ -4,9 +4,10 @@ use std::cmp::Ordering;
 
 use super::arith::{method_of, wrong_operands};
 use crate::runtime::heap::Gc;
+use crate::runtime::value::scan::ITEMS_PER_POLL;
 use crate::runtime::value::search::find_once;
 use crate::runtime::value::{
-    Dict, INT_LIMIT, Items, List, Operator, Range, Result, Tag, Value, View, exact_int, raise,
+    Dict, INT_LIMIT, Items, List, Operator, Range, Result, Tag, Value, View, exact_int, raise, scan,
 };
 use crate::runtime::vm::Vm;
 use crate::tree::BinaryOp;
@@ -91,6 +92,14 @@ fn same_ints(a: &Range, b: &Range) -> bool {
 
 /// The first index at which both lists have an element and these are unequal.
 fn first_difference(vm: &mut Vm, a: Gc<List>, b: Gc<List>) -> Result<Option<usize>> {
+    let (common, mut start) = (a.len().min(b.len()), 0);
+    while let Some(found) = a.unboxed_mismatch(&b, start..common.min(start + ITEMS_PER_POLL)) {
+        start += ITEMS_PER_POLL;
+        if found.is_some() || start >= common {
+            return Ok(found);
+        }
+        vm.check_interrupt()?;
+    }
     for (index, (a, b)) in a.iter().zip(b.iter()).enumerate() {
         if !equals(vm, a, b)? {
             return Ok(Some(index));
@@ -164,8 +173,11 @@ pub fn is(vm: &mut Vm, a: Value, b: Value) -> Result<bool> {
 
 /// The index of the first element that `needle` equals. It roots its operands itself.
 pub fn position(vm: &mut Vm, list: Gc<List>, needle: Value) -> Result<Option<usize>> {
-    if let (Items::Ints(ints), Some(needle)) = (list.items(&mut vm.heap), needle.as_int()) {
-        return Ok(ints.iter().position(|&int| int == needle));
+    match (list.items(&mut vm.heap), needle.view()) {
+        (Items::Ints(ints), View::Int(int)) => return Ok(scan::position(ints, int)),
+        (Items::Floats(floats), View::Float(float)) => return Ok(scan::position(floats, float)),
+        (Items::Bools(bools), View::Bool(truth)) => return Ok(scan::position(bools, truth)),
+        _ => {}
     }
     vm.with_roots(|vm| {
         vm.root(list);

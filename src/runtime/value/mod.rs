@@ -12,6 +12,7 @@ mod load;
 mod object;
 mod rooted;
 mod routine;
+pub mod scan;
 pub mod search;
 mod sources;
 mod store;

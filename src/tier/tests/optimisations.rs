@@ -122,8 +122,8 @@ macro_rules! snapshots {
 #[test]
 fn a_short_loop_polls_once_in_four_iterations() {
     let ir = hot_path(
-        "fn f() { var x = 1; for i in 0..1000 { x ^= i; } x } f()",
-        "1",
+        "fn f() { var x = 1; while x != 1000 { x = (x ^ 1024) + 1 & 1023; } x } f()",
+        "1000",
         true,
     );
     assert_eq!(

@@ -6,11 +6,12 @@ use std::rc::Rc;
 use hotleaf_jit::{Callee as IrCallee, Cond, Load, Type, Value as Ir, Width};
 
 use super::arguments::Args;
+use super::entry::DIRECT;
 use super::memory::{at, region};
 use super::value::{self, ANY, Val};
 use super::{Emit, Halt, Translator};
 use crate::runtime::{
-    Closure, MemberKind, Native, Operator, Routine, Run, Tag, Value, View, Vm, arith, member,
+    Closure, MemberKind, Native, Operator, Routine, Run, Tag, Value, View, Vm, member,
 };
 use crate::tier::exits::{Lesson, Resume};
 use crate::tier::liveness::MAX_TRACKED;
@@ -18,10 +19,7 @@ use crate::tier::members::Access;
 use crate::tier::notes::Escape;
 use crate::tier::unit::{Gates, Kinds, status};
 use crate::tier::{ExitReason, helpers};
-use crate::tree::{
-    BinaryOp, Call, Callee, Expr, ExprKind, FunctionId, Profile, Slot, Stmt, StmtId, StmtKind,
-    Symbol,
-};
+use crate::tree::{Call, Callee, FunctionId, Profile, Slot, Stmt, StmtId, StmtKind, Symbol};
 
 /// The limits of inlining, in statements: of one callee, and of all those of a unit.
 const MAX_CALLEE_SIZE: usize = 48;
@@ -30,7 +28,7 @@ const MAX_INLINED_SIZE: usize = 400;
 const TINY_CALLEE_SIZE: usize = 3;
 const MAX_INLINE_DEPTH: usize = 6;
 /// A recursive function is inlined into itself while the copies stay within this size.
-const MAX_RECURSIVE_SIZE: usize = 12;
+const MAX_RECURSIVE_SIZE: usize = 24;
 
 impl Translator<'_> {
     pub(super) fn call(&mut self, stmt: &Stmt, call: &Call) -> Emit<()> {
@@ -111,7 +109,7 @@ impl Translator<'_> {
     }
 
     /// Calls a method of an instance of any class.
-    fn call_by_table(
+    pub(super) fn call_by_table(
         &mut self,
         stmt: &Stmt,
         profile: &Profile,
@@ -190,59 +188,6 @@ impl Translator<'_> {
                         Ok(())
                     }
                 }
-            },
-        )
-    }
-
-    /// Whether the root of this expression has only ever called instances' operator methods whose
-    /// result needs no check.
-    pub(super) fn calls_operator(&self, expr: &Expr) -> bool {
-        let profile = &expr.profile;
-        let has_method = |operator| {
-            profile
-                .shapes()
-                .all(|it| self.layout_of(it).operator(operator).is_some())
-        };
-        profile.operand(0) == Tag::Instance.bit()
-            && profile.storages() == 0
-            && operator_of(expr).is_some_and(has_method)
-    }
-
-    pub(super) fn call_operator(&mut self, stmt: &Stmt, expr: &Expr) -> Emit<()> {
-        let (ExprKind::Binary(_, left, right) | ExprKind::Index(left, right)) = &expr.kind else {
-            return Err(Halt::Unsupported);
-        };
-        let (left, right) = (self.expr(left)?, self.expr(right)?);
-        self.call_operator_method(stmt, &expr.profile, operator_of(expr), left, &[right])
-    }
-
-    /// Completes the statement by calling the method, for each class that `profile` has seen.
-    pub(super) fn call_operator_method(
-        &mut self,
-        stmt: &Stmt,
-        profile: &Profile,
-        operator: Option<Operator>,
-        receiver: Val,
-        args: &[Val],
-    ) -> Emit<()> {
-        let shapes = self.shapes(profile, receiver)?;
-        if shapes.is_empty() {
-            let name = self.vm.intern(operator.ok_or(Halt::Unsupported)?.name());
-            return self.call_by_table(stmt, profile, receiver, name, &Args::of(args));
-        }
-        self.fork_by_shape(
-            receiver,
-            &shapes,
-            ExitReason::Type,
-            |this, receiver, shape| {
-                let operator = operator.filter(|_| receiver.is(Tag::Instance));
-                let method = operator.and_then(|operator| this.layout_of(shape).operator(operator));
-                this.call_method(
-                    stmt,
-                    method.ok_or(Halt::Unsupported)?,
-                    receiver,
-                    &Args::of(args),
-                )
             },
         )
     }
@@ -363,6 +308,7 @@ impl Translator<'_> {
     /// Calls a built-in that can neither collect nor change anything but lists and dicts.
     fn call_changing(&mut self, stmt: &Stmt, native: &'static Native, args: &[Val]) -> Emit<()> {
         let [frame, count] = self.spill(args);
+        self.close_windows();
         self.record_positions();
         let (args, writes) = (
             [frame, count, self.address_of(native)],
@@ -455,30 +401,51 @@ impl Translator<'_> {
     ) -> Emit<()> {
         let start = self.outgoing();
         self.manifest.frame_size = self.manifest.frame_size.max(start + 1 + parameters.len());
+        let own = self.address_of(Rc::as_ptr(&self.activations[0].routine));
+        let is_own = routine == own && self.request.gate.region.is_none();
+        let direct = (self.findings.direct.clone()).filter(|direct| {
+            is_own && (direct.iter()).all(|&(slot, tag)| parameters[slot.index() - 1].is(tag))
+        });
+        let mut args = Vec::new();
         let slots = [closure]
             .into_iter()
             .chain(parameters.iter().copied().map(Some));
         for (index, val) in slots.enumerate() {
-            if let Some(val) = val.map(|val| self.made(val, Escape::Passed)) {
-                self.store_value(self.frame_address(start + index), val);
+            match val.map(|val| self.made(val, Escape::Passed)) {
+                Some(val) if direct.iter().flatten().any(|it| it.0.index() == index) => {
+                    args.push(self.word(val));
+                }
+                Some(val) => self.store_value(self.frame_address(start + index), val),
+                None => {}
             }
         }
         self.prepare_for_call(Resume::Raising);
         let position = self.activations.len() * size_of::<u64>();
-        let args = [
-            self.offset(self.frame, start * value::SIZE),
+        let places = [
+            self.offset(
+                self.frame,
+                start * value::SIZE + direct.as_ref().map_or(0, |_| DIRECT),
+            ),
             self.offset(self.position, position),
         ];
         (self.calls, self.allocations) = (self.calls + 1, self.allocations + 1);
-        let own = self.address_of(Rc::as_ptr(&self.activations[0].routine));
-        let tag = match routine == own && self.request.gate.region.is_none() {
-            true => {
-                self.calls_itself = true;
-                self.ir.call_self(&args, region::ALL)
+        self.calls_itself |= is_own;
+        let (tag, bits) = match &self.findings.direct {
+            Some(parameters) if is_own => {
+                args.resize(parameters.len(), self.ir.int(0));
+                let tag = self
+                    .ir
+                    .call_self(&[&places[..], &args].concat(), region::ALL);
+                (tag, self.ir.second_result())
             }
-            false => self.call_current_code(routine, args),
+            _ => {
+                let tag = self.call_current_code(routine, places);
+                (
+                    tag,
+                    self.load_word(at(region::POSITIONS, self.position, position)),
+                )
+            }
         };
-        let bits = self.load_word(at(region::POSITIONS, self.position, position));
         let result = self.dynamic(tag, bits, result_kinds(stmt));
         self.finish_checked_call(stmt, result)
     }
@@ -550,7 +517,7 @@ impl Translator<'_> {
 }
 
 /// How many script functions or classes a statement has called or called methods of.
-fn script_targets(stmt: &Stmt) -> usize {
+pub fn script_targets(stmt: &Stmt) -> usize {
     let is_script = |&shape: &u32| {
         matches!(
             Value::split_shape(shape).0,
@@ -562,17 +529,6 @@ fn script_targets(stmt: &Stmt) -> usize {
             stmt.profile.shapes().filter(is_script).count()
         }
         _ => 0,
-    }
-}
-
-/// The method behind an operator whose result is the method's own.
-fn operator_of(expr: &Expr) -> Option<Operator> {
-    use BinaryOp::*;
-    match expr.kind {
-        ExprKind::Binary(Lt | Le | Gt | Ge, ..) => None,
-        ExprKind::Binary(op, ..) => arith::method_of(op),
-        ExprKind::Index(..) => Some(Operator::GetItem),
-        _ => None,
     }
 }
 

@@ -112,6 +112,13 @@ impl Translator<'_> {
             }
         }
         self.tidy_objects(&live);
+        // Only the frames that wait for this one stay where they are.
+        let waiting = self.activations[..self.activations.len() - 1].iter();
+        let waiting = waiting.map(|it| it.routine.function.statements[it.current.index()].pos);
+        let kept = waiting
+            .zip(&self.state.positions)
+            .take_while(|(now, known)| now == *known);
+        self.state.positions.truncate(kept.count());
         if self.site.level < 2 {
             let lesson = Lesson::Distrust(self.site.level);
             let exit = self.snapshot(Some(ExitReason::Type), Resume::At(next), lesson);
@@ -126,7 +133,7 @@ impl Translator<'_> {
         };
         let mut args = Vec::new();
         for index in live {
-            let is_carried = |&val: &Val| written.contains(&index) || self.sunk(val).is_some();
+            let is_carried = |&val: &Val| written.contains(&index) || self.unmade(val).is_some();
             if let Some(val) = self.state.slots[index].val.filter(is_carried) {
                 let place = self.place_at(head, index);
                 let (val, held) = self.carry(&mut header, &mut args, place, val, true);
@@ -142,7 +149,7 @@ impl Translator<'_> {
 
     /// Makes the objects that cannot stay sunk in the loop, or are not likely to.
     fn make_misfits(&mut self, place: Place, val: Val, seen: &mut Vec<Ir>) {
-        let Some(sunk) = self.sunk(val).filter(|_| !seen.contains(&val.bits)) else {
+        let Some(sunk) = self.unmade(val).filter(|_| !seen.contains(&val.bits)) else {
             return;
         };
         seen.push(val.bits);
@@ -172,7 +179,7 @@ impl Translator<'_> {
         if let Some(known) = header.objects.iter().position(|it| it.name == val.bits) {
             return (val, Held::Object(known));
         }
-        if let Some(sunk) = self.sunk(val) {
+        if let Some(sunk) = self.unmade(val) {
             let (mut carried, mut parts) = (Sunk::clone(&sunk), Vec::new());
             for (index, part) in carried.parts.iter_mut().enumerate() {
                 let (place, is_mutable) = (part_of(place, index), sunk.blueprint.is_mutable(index));
@@ -216,7 +223,7 @@ impl Translator<'_> {
                 round.add(header, &self.state.objects, place, held, val);
             }
             let mut vals = round.varying.iter().map(|it| it.3);
-            match vals.find(|&val| self.sunk(val).is_some()) {
+            match vals.find(|&val| self.unmade(val).is_some()) {
                 Some(val) => {
                     if !val.is(Tag::Str) {
                         self.ask_for_peeling();

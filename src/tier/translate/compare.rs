@@ -51,7 +51,7 @@ impl Translator<'_> {
         }
         if [left, right]
             .iter()
-            .any(|&val| self.sunk(val).is_some() && !val.is(Tag::Str))
+            .any(|&val| self.unmade(val).is_some() && !val.is(Tag::Str))
         {
             return self.ir.bool(left.bits == right.bits);
         }

@@ -71,6 +71,9 @@ impl Translator<'_> {
                 if let Some(slice) = self.sunk_slice(target, ends) {
                     return Ok(slice);
                 }
+                if let Some(slice) = self.slice_window(target, ends)? {
+                    return Ok(slice);
+                }
                 let args = self.spill(&[target, ends[0], ends[1]]);
                 self.call_pure(helpers::slice as *const (), &args, profile.results())
             }
@@ -187,7 +190,7 @@ impl Translator<'_> {
             (profile.operand(0) | lists) & target.kinds,
             only(target.kinds),
         ) {
-            (_, Some(Tag::List)) if self.sunk(target).is_some() => Ok(Tag::List.bit()),
+            (_, Some(Tag::List)) if self.unmade(target).is_some() => Ok(Tag::List.bit()),
             (0, Some(tag @ (Tag::Dict | Tag::Str))) => Ok(tag.bit()),
             (0, _) if profile.operand(0) | lists == 0 => self.cold(),
             (0, _) => Err(self.fail(ExitReason::Type)),

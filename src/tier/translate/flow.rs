@@ -146,8 +146,10 @@ impl Translator<'_> {
         let (held, framed): (Vec<usize>, Vec<usize>) = live.into_iter().partition(has_val);
         let time_apart = edges.iter().map(|edge| edge.state.time_apart).max();
         let mut slots = vec![UNUSED; edges[0].state.slots.len()];
-        let mut arrivals = Vec::new();
+        let (mut arrivals, mut positions) = (Vec::new(), edges[0].state.positions.clone());
         for edge in edges {
+            let alike = positions.iter().zip(&edge.state.positions);
+            positions.truncate(alike.take_while(|(a, b)| a == b).count());
             self.resume_edge(edge);
             // Some paths have these only in the frame, so the others put them there too.
             framed
@@ -168,6 +170,7 @@ impl Translator<'_> {
         for (index, val) in held.into_iter().zip(self.merge(arrivals)) {
             slots[index].val = Some(val);
         }
+        self.state.positions = positions;
         (self.state.slots, self.state.time_apart) = (slots, time_apart.unwrap_or(0));
     }
 
@@ -199,8 +202,8 @@ impl Translator<'_> {
         let top = self.top();
         if !top.statements.contains(&target.index()) {
             self.leave_loop(target);
-        } else if top.unrolling.as_ref().is_some_and(|it| it.head == target) {
-            self.end_round();
+        } else if let Some(depth) = top.peelings.iter().position(|it| it.head == target) {
+            self.end_round(depth);
         } else if let Some(header) = top.headers.get(&target) {
             self.back_edge(target, &Rc::clone(header));
         } else {
@@ -224,7 +227,6 @@ impl Translator<'_> {
         self.manifest.loops.push((routine.clone(), id));
         if !self.begin_peeling(&routine, id) {
             self.enter_loop(id, next);
-            self.begin_unrolling(&routine, id);
         }
         self.go_to(next);
     }
@@ -240,6 +242,9 @@ impl Translator<'_> {
         let word = self.word(val);
         self.ir
             .store(Width::I64, at(region::POSITIONS, self.position, 0), word);
-        self.ir.ret(val.tag);
+        match self.findings.direct {
+            Some(_) => self.ir.ret_pair(val.tag, word),
+            None => self.ir.ret(val.tag),
+        }
     }
 }

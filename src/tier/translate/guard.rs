@@ -157,6 +157,7 @@ impl Translator<'_> {
                 block,
                 State {
                     objects,
+                    positions: Vec::new(),
                     ..self.state.clone()
                 },
             ));

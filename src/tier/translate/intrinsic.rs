@@ -174,6 +174,11 @@ impl Translator<'_> {
                 let last = self.checked(CheckedOp::Sub, end, past_last)?;
                 self.new_range([last, start, back], true)
             }
+            ("items_now" | "items_to_pair" | "items_reversed", &[list, ref other @ ..], _)
+                if self.may_open_window(list) =>
+            {
+                self.whole_window(list, other.first().copied(), name == "items_reversed")?
+            }
             (_, &[list], _) if list.is(Tag::List) => return self.of_sunk_list(profile, name, list),
             ("sqrt", &[number], _) | ("float", &[number], _) if number.likely & !NUMBER == 0 => {
                 let float = self.float(number)?;

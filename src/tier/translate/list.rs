@@ -34,6 +34,16 @@ fn element_tag(storage: Storage) -> Option<Tag> {
     }
 }
 
+/// How a storage that is unboxed takes a value that it admits.
+fn element_width(storage: Storage, val: Val) -> Option<Width> {
+    match storage {
+        Storage::Any | Storage::Empty => None,
+        Storage::Float if val.is(Tag::Float) => Some(Width::F64),
+        Storage::Bool => Some(Width::U8),
+        Storage::Int | Storage::Float => Some(Width::I64),
+    }
+}
+
 fn admitted_kinds(storage: Storage) -> Kinds {
     element_tag(storage).map_or(Kinds::MAX, Tag::bit)
 }
@@ -42,6 +52,9 @@ impl Translator<'_> {
     pub(super) fn list_len(&mut self, list: Val) -> Ir {
         if let Some(sunk) = self.sunk(list) {
             return self.ir.int(sunk.parts.len() as i64);
+        }
+        if let Some(window) = self.window(list) {
+            return window.len;
         }
         let list = self.word(list);
         self.load_length(at(region::LISTS, list, List::LEN_OFFSET))
@@ -98,7 +111,10 @@ impl Translator<'_> {
         if let Some(element) = self.sunk_element(profile.results(), list, position)? {
             return Ok(element);
         }
-        let list = self.made(list, Escape::Indexed);
+        let (list, position) = match self.window(list) {
+            Some(window) => (window.source, self.position_in_source(window, position)),
+            None => (self.made(list, Escape::Indexed), position),
+        };
         match &storages_in(profile.storages())[..] {
             [] => self.cold(),
             storages => self.load_from(storages, profile.results(), list, position, proof),
@@ -147,13 +163,10 @@ impl Translator<'_> {
 
     /// Stores a value that the storage admits.
     pub(super) fn store_element(&mut self, address: Address, storage: Storage, val: Val) {
-        let width = match storage {
-            Storage::Any | Storage::Empty => return self.store_value(address, val),
-            Storage::Float if val.is(Tag::Float) => Width::F64,
-            Storage::Bool => Width::U8,
-            Storage::Int | Storage::Float => Width::I64,
-        };
-        self.ir.store(width, address, val.bits);
+        match element_width(storage, val) {
+            Some(width) => self.ir.store(width, address, val.bits),
+            None => self.store_value(address, val),
+        }
     }
 
     /// Stores at `position` if `has_room` and the list has one of the storages and that admits
@@ -216,7 +229,7 @@ impl Translator<'_> {
         mut val: Val,
     ) -> Emit<()> {
         let len = self.list_len(list);
-        let (position, _) = self.position(index, len, profile.has(Profile::UNUSUAL))?;
+        let (position, inside) = self.position(index, len, profile.has(Profile::UNUSUAL))?;
         if self
             .ir
             .as_int(position)
@@ -224,8 +237,8 @@ impl Translator<'_> {
         {
             return Ok(());
         }
-        let list = self.made(list, Escape::Indexed);
         val = self.made(val, Escape::Stored);
+        let list = self.about_to_change(list, Escape::Indexed)?;
         let storages = storages_in(profile.storages());
         let [storage] = storages[..] else {
             return self
@@ -233,12 +246,16 @@ impl Translator<'_> {
                 .map(drop);
         };
         let matches = self.has_storage(list, storage);
-        self.guard(matches, ExitReason::Type)?;
+        let matches = self.guard(matches, ExitReason::Type)?;
         if let Some(tag) = element_tag(storage) {
             val = self.narrow(val, tag)?;
         }
         let address = self.element_address(list, storage, position);
-        self.store_element(address, storage, val);
+        let proof = self.ir.both(inside, matches);
+        match element_width(storage, val) {
+            Some(width) => self.ir.store_after(width, address, val.bits, proof),
+            None => self.store_value(address, val),
+        }
         self.note_element_store(list, storage, val);
         Ok(())
     }
@@ -257,10 +274,8 @@ impl Translator<'_> {
         {
             return Ok(());
         }
-        let (list, val) = (
-            self.made(list, Escape::TooMany),
-            self.made(val, Escape::Stored),
-        );
+        let val = self.made(val, Escape::Stored);
+        let list = self.about_to_change(list, Escape::TooMany)?;
         let natural = only(val.likely).map_or(Storage::Any, Storage::of);
         let storages = storages_in(if seen == 0 { natural as u32 } else { seen });
         let len = self.list_len(list);
@@ -268,7 +283,7 @@ impl Translator<'_> {
     }
 
     pub(super) fn pop(&mut self, profile: &Profile, list: Val) -> Emit<Val> {
-        let list = self.made(list, Escape::BuiltIn);
+        let list = self.about_to_change(list, Escape::BuiltIn)?;
         let (len, one) = (self.list_len(list), self.ir.int(1));
         let proof = self.guard_compare(Cond::Gt, len, 0, ExitReason::Error)?;
         let last = self.ir.sub(len, one);
@@ -283,7 +298,7 @@ impl Translator<'_> {
 
     /// `list.pop(index)`
     pub(super) fn remove(&mut self, profile: &Profile, list: Val, index: Val) -> Emit<Val> {
-        let list = self.made(list, Escape::BuiltIn);
+        let list = self.about_to_change(list, Escape::BuiltIn)?;
         let len = self.list_len(list);
         let (position, proof) = self.position(index, len, true)?;
         let val = self.load_element(profile, list, position, proof)?;
@@ -350,7 +365,7 @@ impl Translator<'_> {
         let elements = self.sunk_elements(list).unwrap_or_default();
         let tag = only(elements.iter().fold(0, |all, it| all | it.kinds));
         let is_plain =
-            elements.len() <= MAX_SELECTED && elements.iter().all(|&it| self.sunk(it).is_none());
+            elements.len() <= MAX_SELECTED && elements.iter().all(|&it| self.unmade(it).is_none());
         Ok(tag.filter(|_| is_plain).map(|tag| {
             let bits =
                 (1..)

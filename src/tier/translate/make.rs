@@ -37,6 +37,15 @@ impl Translator<'_> {
                 (routine, region::FIXED, parts)
             }
             Blueprint::List => return self.make_list(parts),
+            Blueprint::Window { is_reversed } => {
+                let args = [
+                    parts[0].bits,
+                    parts[1].bits,
+                    parts[2].bits,
+                    self.ir.int(is_reversed.into()),
+                ];
+                return self.call_helper(helpers::copy_list as *const (), &args, 0);
+            }
             Blueprint::Record(shape) => return self.make_record(shape, parts),
             Blueprint::EmptyDict => {
                 return self.call_helper(helpers::new_dict as *const (), &[], 0);

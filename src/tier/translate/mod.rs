@@ -16,6 +16,7 @@ mod character;
 mod compare;
 mod dict;
 mod divide;
+mod entry;
 mod expr;
 mod flow;
 mod guard;
@@ -28,7 +29,9 @@ mod memory;
 mod merge;
 mod notes;
 mod object;
+mod operator;
 mod parts;
+mod peel;
 mod pure;
 mod raise;
 mod shape;
@@ -36,9 +39,9 @@ mod sink;
 mod step;
 mod stmt;
 mod text;
-mod unroll;
 mod value;
 mod walk;
+mod window;
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
@@ -47,21 +50,22 @@ use std::rc::Rc;
 use std::sync::atomic::AtomicU32;
 
 use foldhash::{HashMap, HashSet};
-use hotleaf_jit::{Block, Builder, Cond, Function, Load, Odds, Value as Ir, Width};
+use hotleaf_jit::{Block, Builder, Function, Value as Ir};
+
+pub use self::memory::region::NOTES;
 
 use self::carry::{LoopHeader, Place};
+use self::entry::{DIRECT, Direct};
 use self::flow::Edge;
 use self::guard::Site;
-use self::memory::{region, stacks};
+use self::peel::Peeling;
 use self::sink::Objects;
-use self::unroll::Unrolling;
-use self::value::{ANY, Val};
-use super::exits::{Lesson, Resume};
-use super::liveness::{Liveness, places};
+use self::value::Val;
+use super::liveness::Liveness;
 use super::unit::{Gate, Kinds, Manifest, statements_of};
-use super::{ExitReason, helpers};
-use crate::runtime::{Frame, Routine, Tag, Vm};
-use crate::tree::{Slot, StmtId, StmtKind};
+use crate::runtime::{Frame, Routine, Vm};
+use crate::syntax::Pos;
+use crate::tree::{Slot, StmtId};
 
 /// After this many failures a statement's guards branch to a slow path instead of exiting.
 pub const SLOW_PATHS: u8 = 2;
@@ -78,7 +82,7 @@ pub struct Request<'a> {
     /// The frame that has arrived at the gate.
     pub frame: Frame,
     pub speculates: bool,
-    pub unrolls: bool,
+    pub copies_loops: bool,
     /// The state of the generator that makes guards fail, in that stress mode.
     pub dice: Option<&'a Cell<u64>>,
     /// Given if the code is to be explained. See [`crate::tier::Jit::calling_cell`].
@@ -117,6 +121,8 @@ struct State {
     objects: Objects,
     /// For how many statements this path has been [kept apart](Translator::keep_apart).
     time_apart: u8,
+    /// The positions that are known to be recorded for the outermost frames.
+    positions: Vec<Pos>,
 }
 
 /// The unit's own function, or a call that is being inlined.
@@ -134,7 +140,8 @@ struct Activation {
     /// The edges to statements that have not been translated yet.
     pending: BTreeMap<StmtId, Vec<Edge>>,
     headers: HashMap<StmtId, Rc<LoopHeader>>,
-    unrolling: Option<Unrolling>,
+    /// Outermost first.
+    peelings: Vec<Peeling>,
     /// The ways out of an inlined call.
     returns: Vec<(Edge, Val)>,
     /// With the raised value, if the engine has not been given it.
@@ -152,6 +159,8 @@ struct Findings {
     peeled: HashSet<Place>,
     /// The origins of the statements that used a sunk object in a way that takes a real one.
     makers: HashSet<u32>,
+    /// Given once the unit is known to call itself.
+    direct: Option<Direct>,
     widening_passes: u32,
     sinking_passes: u32,
 }
@@ -183,8 +192,8 @@ struct Translator<'a> {
     allocations: usize,
     calls: usize,
     calls_itself: bool,
-    /// How many more statements may be copied by unrolling.
-    unrolling_budget: usize,
+    /// How many more statements may be copied for constant ranges.
+    peeling_budget: usize,
     /// And how many to keep objects sunk.
     copying_budget: usize,
 }
@@ -193,11 +202,12 @@ struct Translator<'a> {
 pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)> {
     let mut findings = Findings::default();
     loop {
-        let mut ir = Builder::new(2);
+        let mut ir = Builder::new(2 + findings.direct.as_ref().map_or(0, Vec::len));
+        let unmarked = ir.int(findings.direct.as_ref().map_or(-1, |_| !(DIRECT as i64)));
         let mut translator = Translator {
             vm,
             request,
-            frame: ir.param(0),
+            frame: ir.and(ir.param(0), unmarked),
             position: ir.param(1),
             nowhere: ir.create_block(),
             ir,
@@ -216,8 +226,8 @@ pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)>
             allocations: 0,
             calls: 0,
             calls_itself: false,
-            unrolling_budget: unroll::BUDGET,
-            copying_budget: unroll::COPYING_BUDGET,
+            peeling_budget: peel::BUDGET,
+            copying_budget: peel::COPYING_BUDGET,
         };
         translator.unit();
         if translator.is_cancelled {
@@ -225,7 +235,13 @@ pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)>
         }
         let makers = translator.ir.users_of_params(translator.nowhere);
         let must_sink_anew = translator.must_sink_anew || !makers.is_empty();
-        if !(translator.must_widen || must_sink_anew) {
+        let becomes_direct =
+            translator.calls_itself && request.speculates && translator.findings.direct.is_none();
+        if becomes_direct {
+            let routine = translator.vm.routine(request.gate.function);
+            translator.findings.direct = Some(entry::direct_parameters(request, routine));
+        }
+        if !(translator.must_widen || must_sink_anew || becomes_direct) {
             return Some((translator.ir.finish(), translator.manifest));
         }
         findings.widening_passes += u32::from(translator.must_widen);
@@ -284,7 +300,7 @@ impl Translator<'_> {
             statements,
             pending: BTreeMap::new(),
             headers: HashMap::default(),
-            unrolling: None,
+            peelings: Vec::new(),
             returns: Vec::new(),
             raises: Vec::new(),
         });
@@ -297,98 +313,5 @@ impl Translator<'_> {
     fn top_mut(&mut self) -> &mut Activation {
         let depth = self.activations.len() - 1;
         &mut self.activations[depth]
-    }
-
-    /// Loads the slots that the unit uses, checking them against what the gate has seen.
-    fn load_entry_state(&mut self, routine: &Routine) {
-        let (gate, first) = (self.request.gate, self.top().current);
-        let stmt = &routine.function.statements[first.index()];
-        self.ir.set_origin(stmt.pos.0 + 1);
-        let used = gate.region.map_or(!0, |id| gate.liveness.used_in(id));
-        // After a loop's head, or the interpreter would offer the loop again at once.
-        let resume = if gate.region.is_some() {
-            stmt.next
-        } else {
-            first
-        };
-        let walked = match routine.function.statements[resume.index()].kind {
-            StmtKind::Next { state, .. } => Some(state),
-            _ => None,
-        };
-        let mut exits = [None; 2];
-        for place in places(gate.liveness.before(first) & used) {
-            let (slot, seen) = (gate.liveness.slots[place], gate.kinds.borrow()[place]);
-            let address = self.slot_address(slot);
-            let mut val =
-                self.load_dynamic(address, if seen == 0 { ANY } else { seen }, Load::new());
-            if slot == Slot(0) && gate.region.is_none() {
-                val = self.load_typed(address, Tag::Closure, Load::new());
-            } else if let Some(tag) = value::only(seen).filter(|_| self.request.speculates) {
-                let is_walked = walked == Some(slot);
-                let reason = if is_walked {
-                    ExitReason::Iterator
-                } else {
-                    ExitReason::Type
-                };
-                let exit = *exits[usize::from(is_walked)].get_or_insert_with(|| {
-                    self.snapshot(Some(reason), Resume::At(resume), Lesson::EntryKinds)
-                });
-                let matches = self.is_kind(val, seen);
-                let proof = self.ir.guard(matches, exit);
-                val = self.load_typed(address, tag, Load::new().after(proof));
-            }
-            self.state.slots[place].val = Some(val);
-        }
-    }
-
-    /// Code that calls itself directly would otherwise go on doing so after it has been replaced.
-    fn forward_if_replaced(&mut self, routine: &Routine) {
-        let flag = self.address_of(self.manifest.is_replaced.as_ptr());
-        let flag = self
-            .ir
-            .load(Width::U8, memory::at(region::OUTSIDE, flag, 0), Load::new());
-        let is_current = self.compare_with(Cond::Eq, flag, 0);
-        let [current, replaced] = self.split(is_current, Odds::LIKELY);
-        self.ir.switch_to(replaced);
-        let routine = self.address_of(routine);
-        let status = self.call_current_code(routine, [self.frame, self.position]);
-        self.ir.ret(status);
-        self.ir.switch_to(current);
-    }
-
-    /// A compiled function's prologue. Without room for all that it inlines, the interpreter
-    /// takes the call, and raises or moves to new stacks at exactly the point where it would have.
-    fn check_room(&mut self, routine: &Routine, start: Block) {
-        let (slots, depth) = (self.manifest.frame_size, self.manifest.inline_depth);
-        if self.calls_itself {
-            self.forward_if_replaced(routine);
-        }
-        let interpreted = self.ir.create_cold_block();
-        let frame_end = self.offset(self.frame, slots * value::SIZE);
-        let deepest = self.offset(self.position, depth * size_of::<u64>());
-        let mut checks = vec![
-            (frame_end, Cond::ULe, stacks::GRANTED),
-            (deepest, Cond::ULe, stacks::LAST_POSITION),
-        ];
-        if self.calls > 0 {
-            checks.push((self.ir.stack_pointer(), Cond::UGe, stacks::NATIVE_LIMIT));
-        }
-        for (needed, cond, offset) in checks {
-            let address = self.stack_field(offset);
-            let limit = self.ir.load(Width::I64, address, Load::new());
-            let (fits, next) = (self.ir.compare(cond, needed, limit), self.ir.create_block());
-            self.ir.branch(fits, next, interpreted, Odds::LIKELY);
-            self.ir.switch_to(next);
-        }
-        if self.calls > 0 {
-            self.poll_on_entry(routine);
-        }
-        self.ir.jump(start, &[]);
-
-        self.ir.switch_to(interpreted);
-        let (routine, slots) = (self.address_of(routine), self.ir.int(slots as i64));
-        let args = [self.frame, self.position, routine, slots];
-        let status = self.call_helper(helpers::call_interpreted as *const (), &args, region::ALL);
-        self.ir.ret(status);
     }
 }

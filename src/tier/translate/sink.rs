@@ -132,18 +132,29 @@ impl Translator<'_> {
         }
     }
 
+    /// The object, if it is sunk and its parts are its contents, as a window's are not.
     pub(super) fn sunk(&self, val: Val) -> Option<Rc<Sunk>> {
+        self.unmade(val)
+            .filter(|it| !matches!(it.blueprint, Blueprint::Window { .. }))
+    }
+
+    pub(super) fn unmade(&self, val: Val) -> Option<Rc<Sunk>> {
         self.state.objects.sunk(val).cloned()
     }
 
     pub(super) fn sunk_in(&self, slot: Slot) -> Option<Rc<Sunk>> {
+        self.sunk(self.held_in(slot)?)
+    }
+
+    /// What a slot holds, if it is tracked.
+    pub(super) fn held_in(&self, slot: Slot) -> Option<Val> {
         let top = self.top();
-        self.sunk(self.state.slots[top.first + top.liveness.place(slot)?].val?)
+        self.state.slots[top.first + top.liveness.place(slot)?].val
     }
 
     /// The value as one that instructions can use. If it is sunk, it escapes here.
     pub(super) fn made(&mut self, val: Val, why: Escape) -> Val {
-        let Some(sunk) = self.sunk(val) else {
+        let Some(sunk) = self.unmade(val) else {
             return self.state.objects.resolve(val);
         };
         let parts: Vec<_> = sunk.parts.iter().map(|&it| self.made(it, why)).collect();

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use hotleaf_jit::{Cond, Load, Odds, Value as Ir, Width};
 
-use super::Translator;
 use super::memory::{at, region, stacks};
 use super::value::{self, ANY, NUMBER};
+use super::{Activation, Translator};
 use crate::interp::LoneStatement;
 use crate::runtime::{Routine, Tag};
 use crate::tier::exits::{Lesson, Resume};
@@ -26,19 +26,30 @@ impl Translator<'_> {
     /// Puts in their frames the objects that are needed after a call that may collect, and
     /// records the position of each active call.
     pub(super) fn prepare_for_call(&mut self, then: Resume) {
+        if !self.site.is_rooting_only {
+            self.close_windows();
+        }
         self.root_slots(&self.live_indexes(then));
         self.record_positions();
     }
 
     pub(super) fn record_positions(&mut self) {
-        for depth in 0..self.activations.len() {
-            let activation = &self.activations[depth];
-            let pos = activation.routine.function.statements[activation.current.index()].pos;
-            let (address, pos) = (
-                at(region::POSITIONS, self.position, depth * size_of::<u64>()),
-                self.ir.int(pos.0.into()),
-            );
-            self.ir.store(Width::I64, address, pos);
+        let of_frame =
+            |frame: &Activation| frame.routine.function.statements[frame.current.index()].pos;
+        let mut positions: Vec<_> = self.activations.iter().map(of_frame).collect();
+        for (depth, pos) in positions.iter().enumerate() {
+            if self.state.positions.get(depth) != Some(pos) {
+                let address = at(region::POSITIONS, self.position, depth * size_of::<u64>());
+                let pos = self.ir.int(pos.0.into());
+                self.ir.store(Width::I64, address, pos);
+            }
+        }
+        // What is called may change the position of the running frame, but not those of its callers.
+        positions.pop();
+        if self.site.open_choices == 0 {
+            self.state.positions = positions;
+        } else {
+            self.state.positions.clear();
         }
     }
 
@@ -69,7 +80,7 @@ impl Translator<'_> {
     /// Goes on in a cold block, which must end by jumping to the one returned, if a signal is up.
     fn if_signalled(&mut self) -> hotleaf_jit::Block {
         let flag = at(region::OUTSIDE, self.signals(), 0);
-        let flag = self.ir.load(Width::U8, flag, Load::new().volatile());
+        let flag = self.ir.load(Width::U8, flag, Load::new().signal());
         let is_quiet = self.compare_with(Cond::Eq, flag, 0);
         let [quiet, signalled] = self.split(is_quiet, Odds::LIKELY);
         self.ir.switch_to(signalled);
@@ -105,11 +116,13 @@ impl Translator<'_> {
         self.ir.jump(quiet, &[]);
         self.ir.switch_to(quiet);
         self.state = state;
+        self.state.positions.truncate(self.activations.len() - 1);
     }
 
-    /// The safepoint of a call, where the arguments are still in the frame.
+    /// The safepoint of a call, before it has changed its frame.
     pub(super) fn poll_on_entry(&mut self, routine: &Routine) {
         let quiet = self.if_signalled();
+        self.store_direct_arguments();
         let top = self.offset(self.frame, routine.parameter_slots * value::SIZE);
         let back = self.ir.int(size_of::<u64>() as i64);
         let caller = self.ir.sub(self.position, back);

@@ -12,7 +12,7 @@ use super::{Emit, Halt, SLOW_PATHS, Translator};
 use crate::runtime::{Operator, Tag, VarCell};
 use crate::tier::ExitReason;
 use crate::tier::exits::{Lesson, Resume};
-use crate::tree::{Expr, GlobalId, Profile, Slot, Stmt, StmtId, StmtKind};
+use crate::tree::{Expr, GlobalId, LoopId, Profile, Slot, Stmt, StmtId, StmtKind};
 
 /// A branch is predictable if it goes one way this many times as often as the other.
 const PREDICTABLE: u64 = 2;
@@ -156,6 +156,9 @@ impl Translator<'_> {
         match is_cold {
             [false, false] => {
                 let odds = match Odds::from_counts(counts[0] + 1, counts[1] + 1) {
+                    // A loop that has yet to end is taken to be long.
+                    _ if counts[0] == 0 && counts[1] > 0 && leaves(targets[0]) => Odds::Percent(2),
+                    _ if counts[1] == 0 && counts[0] > 0 && leaves(targets[1]) => Odds::Percent(98),
                     Odds::Percent(percent) => Odds::Percent(percent.clamp(2, 98)),
                     odds => odds,
                 };
@@ -186,14 +189,21 @@ impl Translator<'_> {
     /// Whether going there leaves the innermost loop by its end. Every loop does that sooner or
     /// later, so the edge is not cold merely because it has yet to be taken.
     fn ends_loop(&self, target: StmtId) -> bool {
+        let loops = &self.top().routine.function.loops;
+        let enclosing = self.current_loop().map(|id| &loops[id.index()]);
+        enclosing.is_some_and(|described| target >= described.end || target < described.head)
+    }
+
+    /// The innermost loop around the current statement.
+    pub(super) fn current_loop(&self) -> Option<LoopId> {
         let top = self.top();
         let loops = &top.routine.function.loops;
         let started = loops.partition_point(|described| described.head <= top.current);
-        let mut enclosing = started.checked_sub(1).map(|index| &loops[index]);
-        while let Some(ended) = enclosing.filter(|described| described.end <= top.current) {
-            enclosing = ended.parent.map(|parent| &loops[parent.index()]);
+        let mut enclosing = started.checked_sub(1).map(|index| LoopId(index as u32));
+        while let Some(ended) = enclosing.filter(|id| loops[id.index()].end <= top.current) {
+            enclosing = loops[ended.index()].parent;
         }
-        enclosing.is_some_and(|described| target >= described.end || target < described.head)
+        enclosing
     }
 
     fn switch(&mut self, stmt: &Stmt, value: Slot, first: i64, targets: &[StmtId]) -> Emit<()> {

@@ -6,6 +6,7 @@ use hotleaf_jit::{CheckedOp, Cond, Load, Odds, Value as Ir, Width};
 
 use super::arguments::Args;
 use super::memory::region;
+use super::peel::usual_rounds;
 use super::value::{ANY, INT, Val, only};
 use super::{Emit, Halt, Translator};
 use crate::runtime::{Operator, Range, Str, Tag, Value};
@@ -17,6 +18,9 @@ use crate::tree::{Expr, Pair, Profile, Slot, Stmt, StmtId};
 
 /// How often a walk is taken to have another item. The way out is rare, but not cold.
 const HAS_MORE: Odds = Odds::Percent(94);
+/// The same for a loop that has had fewer than [`FEW_ROUNDS`] on average.
+const HAS_FEW_MORE: Odds = Odds::Percent(70);
+const FEW_ROUNDS: usize = 6;
 
 /// The source, cursor and limit with which a walk begins.
 type Start = (Val, Ir, Ir);
@@ -265,7 +269,9 @@ impl Translator<'_> {
             }
             None => {}
         }
-        let [more, done] = self.split(has_more, HAS_MORE);
+        let rounds = (self.current_loop()).and_then(|id| usual_rounds(&self.top().routine, id));
+        let is_short = rounds.is_some_and(|rounds| rounds < FEW_ROUNDS);
+        let [more, done] = self.split(has_more, if is_short { HAS_FEW_MORE } else { HAS_MORE });
         self.within(done, |this| {
             this.go_to(walk.done);
             Ok(())

@@ -91,12 +91,19 @@ impl Allocator<'_> {
         let arrivals = self.f[Block::ENTRY]
             .params
             .iter()
-            .zip(self.machine.int_args);
+            .zip(self.machine.own_args);
         for (&param, &arrives_in) in arrivals {
             if self.liveness.used_arguments.contains(&param) {
+                if self.registers_for(param) & !self.occupied == 0 {
+                    let home = self.home(param);
+                    self.moves
+                        .add(self.move_of(param, home, Loc::Reg(arrives_in)));
+                    continue;
+                }
                 let reg = self.take_register(param, 0, arrives_in.bit());
                 self.assign(param, reg, true);
-                self.moves.add(Loc::Reg(reg), Loc::Reg(arrives_in));
+                self.moves
+                    .add(self.move_of(param, Loc::Reg(reg), Loc::Reg(arrives_in)));
             }
         }
         self.flush_moves();
@@ -223,13 +230,14 @@ impl Allocator<'_> {
             let held = wanted(value);
             if let Some(held) = held {
                 let from = self.place(source);
-                self.moves.add(Loc::Reg(held.reg), from);
+                self.moves
+                    .add(self.move_of(value, Loc::Reg(held.reg), from));
             }
             let is_saved = self.dirty & self.reg_set(source) == 0
                 && self.liveness.slot[source.index()] == self.liveness.slot[value.index()];
             if !is_saved && held.is_none_or(|held| !held.dirty) {
                 let (to, from) = (self.home(value), self.place(source));
-                self.moves.add(to, from);
+                self.moves.add(self.move_of(value, to, from));
             }
         }
         let start = self.out.steps.len();
@@ -238,8 +246,11 @@ impl Allocator<'_> {
     }
 
     fn flush_moves(&mut self) {
-        self.moves.resolve(self.machine.scratch, |to, from| {
-            self.out.steps.push(Step::Copy { to, from })
+        let spare = self.spare_slot();
+        let spares = [Loc::Reg(self.machine.scratch), Loc::Slot(spare)];
+        self.moves.resolve(spares, |next| {
+            self.slot_is_used[spare as usize] |= next.to == spares[1];
+            self.out.steps.push(Step::Copy(next));
         });
     }
 }

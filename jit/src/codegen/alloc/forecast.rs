@@ -135,13 +135,21 @@ impl Forecast {
             }
             for inst in program.block(block).iter().rev() {
                 match inst.kind {
-                    Kind::Return => self.wanted_in[inst.args[0].index()] = machine.int_result.bit(),
+                    Kind::Return => {
+                        for (arg, reg) in inst
+                            .args
+                            .iter()
+                            .zip([machine.int_result, machine.second_result])
+                        {
+                            self.wanted_in[arg.index()] = reg.bit();
+                        }
+                    }
                     Kind::Call(call) if !call.cold => {
                         let args = &inst.args[usize::from(!call.recursive)..];
-                        for (arg, place) in args
-                            .iter()
-                            .zip(machine.argument_places(args.iter().map(|&arg| f[arg].ty)))
-                        {
+                        for (arg, place) in args.iter().zip(
+                            machine
+                                .argument_places(call.recursive, args.iter().map(|&arg| f[arg].ty)),
+                        ) {
                             if let Loc::Reg(reg) = place {
                                 self.wanted_in[arg.index()] = reg.bit();
                             }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::Error;
 use crate::codegen::layout::{Heat, Layout};
 use crate::codegen::mir::{Kind, Program};
-use crate::ir::{Block, Cfg, Function, NO_LOOP, Type, Value};
+use crate::ir::{Block, Cfg, Function, NO_LOOP, Value};
 
 /// A function whose live sets add up to more than this would take too long to compile.
 const MAX_LIVE_ENTRIES: usize = 1 << 25;
@@ -81,7 +81,7 @@ pub(super) struct Liveness {
 }
 
 fn class_index(f: &Function, value: Value) -> usize {
-    usize::from(f[value].ty == Type::F64)
+    usize::from(f[value].ty.is_in_float_register())
 }
 
 impl Liveness {

@@ -16,19 +16,16 @@ use std::ops::Range;
 
 use super::layout::{Heat, Layout};
 use super::mir::{Kind, MachineInst, Program};
-use super::moves::ParallelMove;
+use super::moves::{Move, ParallelMove};
 use super::target::{Loc, Machine, Reg, RegSet, class_of, regs_in};
-use crate::ir::{BinaryOp, Block, Cfg, CheckedOp, FloatOp, Function, Value};
+use crate::ir::{BinaryOp, Block, Cfg, CheckedOp, FloatOp, Function, Type, Value, VectorOp};
 use crate::{Cancel, Error};
 use forecast::Forecast;
 use liveness::{Liveness, ValueSet};
 
 #[derive(Clone, Debug)]
 pub(super) enum Step {
-    Copy {
-        to: Loc,
-        from: Loc,
-    },
+    Copy(Move),
     Inst {
         index: usize,
         /// Where its operands, then its snapshot's values, are listed in [`Allocation::places`].
@@ -109,7 +106,7 @@ pub(super) fn allocate(
         bodies: vec![0..0; blocks],
         edges: vec![0..0; blocks],
         places: Vec::with_capacity(4 * program.insts.len()),
-        frame_index: vec![0; 2 * values],
+        frame_index: vec![0; 2 * values + 1],
         slot_count: 0,
         used: 0,
     };
@@ -133,7 +130,7 @@ pub(super) fn allocate(
         held: Vec::new(),
         at_start: vec![0..0; blocks],
         at_end: vec![None; blocks],
-        slot_is_used: vec![false; 2 * values],
+        slot_is_used: vec![false; 2 * values + 1],
         live_in: ValueSet::new(values),
         moves: ParallelMove::default(),
     };
@@ -145,7 +142,8 @@ pub(super) fn allocate(
         cancel.check()?;
         allocator.connect(block);
     }
-    allocator.pack_slots();
+    allocator.pack_slots(false);
+    allocator.pack_slots(true);
     Ok(allocator.out)
 }
 
@@ -183,10 +181,7 @@ impl Allocator<'_> {
             if inst.in_register >> position & 1 == 1 && self.reg_set(arg) == 0 {
                 let reg = self.take_register(arg, locked, 0);
                 let from = self.home(arg);
-                self.out.steps.push(Step::Copy {
-                    to: Loc::Reg(reg),
-                    from,
-                });
+                self.copy(arg, Loc::Reg(reg), from);
                 self.assign(arg, reg, false);
                 locked |= reg.bit();
             }
@@ -218,6 +213,26 @@ impl Allocator<'_> {
                 self.suggest(def, reg);
             }
         }
+    }
+
+    fn move_of(&self, value: Value, to: Loc, from: Loc) -> Move {
+        let is_vector = self.f[value].ty == Type::Vector;
+        Move {
+            to,
+            from,
+            is_vector,
+        }
+    }
+
+    fn copy(&mut self, value: Value, to: Loc, from: Loc) {
+        self.out
+            .steps
+            .push(Step::Copy(self.move_of(value, to, from)));
+    }
+
+    /// The slot through which a cycle of moves passes a vector.
+    fn spare_slot(&self) -> u32 {
+        2 * self.f.insts.len() as u32
     }
 
     fn list_places(&mut self, values: &[Value]) {
@@ -252,6 +267,7 @@ impl Allocator<'_> {
                 (operand(0), operand(1) & !operand(0))
             }
             Kind::Binary(_) | Kind::Narrow(_) | Kind::Unary(_) => (operand(0), 0),
+            Kind::Vector(VectorOp::OrOfThree, _) => (operand(0) | operand(1) | operand(2), 0),
             Kind::Select(test) => (operand(test.arity()) | operand(test.arity() + 1), 0),
             _ => (0, 0),
         };
@@ -330,10 +346,7 @@ impl Allocator<'_> {
     fn spill(&mut self, reg: Reg) {
         if self.dirty & reg.bit() != 0 {
             let to = self.home(self.holder(reg));
-            self.out.steps.push(Step::Copy {
-                to,
-                from: Loc::Reg(reg),
-            });
+            self.copy(self.holder(reg), to, Loc::Reg(reg));
         }
         self.release(reg);
     }
@@ -358,10 +371,7 @@ impl Allocator<'_> {
                 self.param_hint(value),
             ],
         ));
-        self.out.steps.push(Step::Copy {
-            to: Loc::Reg(to),
-            from: Loc::Reg(reg),
-        });
+        self.copy(value, Loc::Reg(to), Loc::Reg(reg));
         let dirty = self.dirty & reg.bit() != 0;
         self.release(reg);
         self.assign(value, to, dirty);
@@ -460,10 +470,16 @@ impl Allocator<'_> {
     }
 
     /// Gives slots whose lives do not overlap the same place in the frame.
-    fn pack_slots(&mut self) {
+    fn pack_slots(&mut self, of_vectors: bool) {
+        const WORDS_IN_A_VECTOR: u32 = 8;
+        let size = if of_vectors { WORDS_IN_A_VECTOR } else { 1 };
         let mut spans = rustc_hash::FxHashMap::default();
-        for (&slot, &(first, last)) in self.liveness.slot.iter().zip(&self.liveness.span) {
-            if self.slot_is_used[slot as usize] {
+        if of_vectors && self.slot_is_used[self.spare_slot() as usize] {
+            spans.insert(self.spare_slot(), (0, u32::MAX));
+        }
+        let lives = self.liveness.slot.iter().zip(&self.liveness.span);
+        for ((&slot, &(first, last)), inst) in lives.zip(&self.f.insts) {
+            if self.slot_is_used[slot as usize] && (inst.ty == Type::Vector) == of_vectors {
                 let span = spans.entry(slot).or_insert((first, last));
                 *span = (first.min(span.0), last.max(span.1));
             }
@@ -480,8 +496,8 @@ impl Allocator<'_> {
                 _ => in_use.len() as u32,
             };
             in_use.push(Reverse((last, index)));
-            self.out.frame_index[slot as usize] = index;
+            self.out.frame_index[slot as usize] = self.out.slot_count + index * size;
         }
-        self.out.slot_count = in_use.len() as u32;
+        self.out.slot_count += in_use.len() as u32 * size;
     }
 }

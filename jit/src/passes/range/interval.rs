@@ -1,6 +1,6 @@
 //! Intervals of integers, and what each operation does to them.
 
-use crate::ir::{BinaryOp, CheckedOp, UnaryOp};
+use crate::ir::{Access, BinaryOp, CheckedOp, Function, UnaryOp};
 
 /// The integers from `min` to `max`, both included. Bools count as 0 and 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,7 +10,7 @@ pub(in crate::passes) struct Interval {
 }
 
 /// The bounds of a result before it wraps or overflows.
-pub(super) struct Exact(i128, i128);
+pub(in crate::passes) struct Exact(i128, i128);
 
 impl Exact {
     /// `None` if some result would overflow.
@@ -50,6 +50,16 @@ impl Interval {
         Self::new(value, value)
     }
 
+    /// What a load can give.
+    pub fn loaded(f: &Function, access: Access) -> Self {
+        let (min, max) = f.ranges[usize::from(access.range)];
+        let loadable = match access.width.bytes() {
+            8 => Self::ALL,
+            _ => Self::new(0, access.width.mask()),
+        };
+        loadable.within(Self::new(min, max))
+    }
+
     pub fn constant(self) -> Option<i64> {
         (self.min == self.max).then_some(self.min)
     }
@@ -72,7 +82,7 @@ impl Interval {
         }
     }
 
-    pub(super) fn exact(op: CheckedOp, a: Self, b: Self) -> Exact {
+    pub fn exact(op: CheckedOp, a: Self, b: Self) -> Exact {
         let [a_min, a_max, b_min, b_max] = [a.min, a.max, b.min, b.max].map(i128::from);
         match op {
             CheckedOp::Add => Exact(a_min + b_min, a_max + b_max),
@@ -84,7 +94,7 @@ impl Interval {
         }
     }
 
-    pub(super) fn unary(op: UnaryOp, a: Self) -> Self {
+    pub fn unary(op: UnaryOp, a: Self) -> Self {
         match op {
             UnaryOp::Neg => Self::exact(CheckedOp::Sub, Self::only(0), a).wrapped(),
             UnaryOp::Not => Self::new(!a.max, !a.min),
@@ -94,7 +104,7 @@ impl Interval {
         }
     }
 
-    pub(super) fn binary(op: BinaryOp, a: Self, b: Self) -> Self {
+    pub fn binary(op: BinaryOp, a: Self, b: Self) -> Self {
         let count = b.constant().map(|count| count & 63);
         match (op, count) {
             (BinaryOp::Add, _) => Self::exact(CheckedOp::Add, a, b).wrapped(),
@@ -125,7 +135,7 @@ impl Interval {
         }
     }
 
-    pub(super) fn quotient(a: Self, b: Self) -> Self {
+    pub fn quotient(a: Self, b: Self) -> Self {
         if b.min < 0 {
             let size = i64::try_from(a.magnitude());
             return size.map_or(Self::ALL, |size| Self::new(-size, size));
@@ -137,7 +147,7 @@ impl Interval {
         )
     }
 
-    pub(super) fn remainder(a: Self, b: Self) -> Self {
+    pub fn remainder(a: Self, b: Self) -> Self {
         let size = b.magnitude().saturating_sub(1) as i64;
         Self::new(a.min.clamp(-size, 0), a.max.clamp(0, size))
     }

@@ -123,7 +123,7 @@ impl Analysis<'_> {
                 if rewrite && self.improve(value) {
                     self.f[block].insts.push(value);
                 }
-                if self.f[value].op == Op::Guard {
+                if let Op::Guard | Op::Assume = self.f[value].op {
                     self.facts.assume(self.f, self.f[value].args[0], true);
                 }
             }
@@ -221,7 +221,7 @@ impl Analysis<'_> {
             known.map_or(Interval::BOOL, |holds| Interval::only(holds.into()))
         };
         let range = match inst.op {
-            _ if matches!(inst.ty, Type::F64 | Type::Proof) => Interval::ALL,
+            _ if matches!(inst.ty, Type::F64 | Type::Proof | Type::Vector) => Interval::ALL,
             Op::Unary(UnaryOp::Not) if inst.ty == Type::Bool => {
                 Interval::new(1 - range(0).max, 1 - range(0).min)
             }
@@ -238,15 +238,7 @@ impl Analysis<'_> {
             Op::Rem(_) => Interval::remainder(range(0), range(1)),
             Op::Compare(cond) => of_bool(facts.decide(cond, inst.args[0], inst.args[1])),
             Op::Select => range(1).hull(range(2)),
-            Op::Load(access) => {
-                let (min, max) = f.ranges[usize::from(access.range)];
-                let loadable = if access.width.bytes() < 8 {
-                    Interval::new(0, access.width.mask())
-                } else {
-                    Interval::ALL
-                };
-                loadable.within(Interval::new(min, max))
-            }
+            Op::Load(access) => Interval::loaded(f, access),
             _ => full_range(inst.ty),
         };
         Fact {
@@ -296,6 +288,9 @@ impl Analysis<'_> {
     /// Uses of a replaced value are left as they are during the walk, so that its facts still apply.
     fn improve(&mut self, value: Value) -> bool {
         let (op, ty) = (self.f[value].op, self.f[value].ty);
+        if op == Op::Assume {
+            return false;
+        }
         if let Op::Checked(op) = op
             && self.exact(op, value).fitted().is_some()
         {

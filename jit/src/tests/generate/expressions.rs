@@ -123,7 +123,12 @@ impl Generator {
     }
 
     pub(super) fn divide(&mut self, depth: u32) -> Value {
-        let (a, mut b) = (self.int(depth), self.int(depth));
+        let (mut a, mut b) = (self.int(depth), self.int(depth));
+        if self.random.one_in(4) {
+            // Operands without a sign get cheaper divisions.
+            let mask = self.b.int(self.random.pick(&[0xffff, i64::MAX]));
+            (a, b) = (self.b.and(a, mask), self.b.and(b, mask));
+        }
         if !self.risky() {
             let one = self.b.int(1);
             b = if self.random.one_in(2) {

@@ -11,7 +11,7 @@ use std::mem::offset_of;
 use std::ops::Range;
 use std::ptr::NonNull;
 
-use super::{Result, Store, Tag, Value};
+use super::{Result, Store, Tag, Value, scan};
 use crate::runtime::heap::{Gc, Header, Heap};
 use buffer::MIN_BYTES_WITH_FRONT;
 
@@ -221,6 +221,25 @@ impl List {
         Some(removed)
     }
 
+    /// The first index in a range that both lists have, at which they are unequal.
+    /// The outer `None` means that their elements are not unboxed alike.
+    pub fn unboxed_mismatch(&self, other: &List, range: Range<usize>) -> Option<Option<usize>> {
+        fn within<T: Copy + PartialEq>(lists: [&List; 2], range: Range<usize>) -> Option<usize> {
+            // SAFETY: the caller has matched `T` to both storages, and nothing changes meanwhile.
+            let [a, b] = lists.map(|it| unsafe {
+                std::slice::from_raw_parts(it.data.get().cast::<T>(), it.len())
+            });
+            Some(range.start + scan::mismatch(&a[range.clone()], &b[range])?)
+        }
+        match self.storage() {
+            storage if storage != other.storage() => None,
+            Storage::Int => Some(within::<i64>([self, other], range)),
+            Storage::Float => Some(within::<f64>([self, other], range)),
+            Storage::Bool => Some(within::<bool>([self, other], range)),
+            Storage::Any | Storage::Empty => None,
+        }
+    }
+
     /// Lends the elements. Borrowing the heap keeps the list from being resized meanwhile.
     pub fn items<'a>(&'a self, _heap: &'a mut Heap) -> Items<'a> {
         let (data, len) = (self.data.get(), self.len());
@@ -269,6 +288,20 @@ impl Gc<List> {
                 self.write_element(index, value);
                 heap.note_store(self.header(), value);
             }
+        }
+    }
+
+    /// Exchanges the elements at these places in the first half with their mirror images.
+    pub fn swap_ends(self, heap: &mut Heap, places: Range<usize>) {
+        fn swap<T: Copy>(items: &mut [T], places: Range<usize>) {
+            let (front, back) = items.split_at_mut(items.len() - places.end);
+            scan::swap_reversed(&mut front[places.clone()], &mut back[..places.len()]);
+        }
+        match self.items(heap) {
+            Items::Ints(items) => swap(items, places),
+            Items::Floats(items) => swap(items, places),
+            Items::Bools(items) => swap(items, places),
+            Items::Values(_) => swap(self.values_to_reorder(heap), places),
         }
     }
 
@@ -443,13 +476,20 @@ impl Store {
 
     /// A list for the engine's own use, which neither the memory limit nor a stop can refuse.
     pub(super) fn internal_list(&mut self, values: &[Value], capacity: usize) -> Gc<List> {
-        let layout = Layout::array::<Value>(capacity).expect("its values are in memory already");
+        let list = self.unrefusable_list(Storage::Any, capacity);
+        values.iter().for_each(|&value| _ = list.write_last(value));
+        list
+    }
+
+    fn unrefusable_list(&mut self, storage: Storage, capacity: usize) -> Gc<List> {
+        let layout = Layout::from_size_align(capacity * storage.width(), 8);
+        let layout = layout.expect("its values are in memory already");
         let is_inline = layout.size() <= List::MAX_INLINE_BYTES;
-        let list = self.inline_list(Storage::Any, if is_inline { capacity } else { 0 });
+        let list = self.inline_list(storage, if is_inline { capacity } else { 0 });
         if !is_inline {
             // SAFETY: the layout is not empty, and is the one that `owned_buffer` will give.
             let data = NonNull::new(unsafe { alloc::alloc(layout) });
-            (list.data).set(
+            list.data.set(
                 data.unwrap_or_else(|| alloc::handle_alloc_error(layout))
                     .as_ptr(),
             );
@@ -457,7 +497,34 @@ impl Store {
             self.heap.add_owner(list);
             self.heap.note_growth(list.header(), layout.size());
         }
-        values.iter().for_each(|&value| _ = list.write_last(value));
+        list
+    }
+
+    /// A copy of `len` of a list's elements, which neither the memory limit nor a stop can refuse.
+    pub fn list_copy(
+        &mut self,
+        source: Gc<List>,
+        start: usize,
+        len: usize,
+        is_reversed: bool,
+    ) -> Gc<List> {
+        assert!(start + len <= source.len());
+        if len == 0 {
+            return self.new_list();
+        }
+        let (list, width) = (
+            self.unrefusable_list(source.storage(), len),
+            source.storage().width(),
+        );
+        // SAFETY: the source has those elements, and the new list has room for them.
+        unsafe {
+            (list.data.get())
+                .copy_from_nonoverlapping(source.data.get().add(start * width), len * width)
+        };
+        list.len.set(len);
+        if is_reversed {
+            list.swap_ends(&mut self.heap, 0..len / 2);
+        }
         list
     }
 

@@ -1,0 +1,83 @@
+//! Operations on vectors. A vector is as wide as the CPU's, and each operation says how it is
+//! divided into lanes. Only the loop pass makes these, from the ones that the CPU has.
+//!
+//! No vector is in a snapshot, or is alive across a call or an [`VectorOp::End`].
+
+use super::{BinaryOp, FloatOp, UnaryOp};
+
+/// The width of each lane. Ints in narrow lanes are signed, and floats take the widest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Lane {
+    I8,
+    I16,
+    I32,
+    I64,
+}
+
+impl Lane {
+    pub const ALL: [Self; 4] = [Self::I8, Self::I16, Self::I32, Self::I64];
+
+    pub fn bytes(self) -> i64 {
+        1 << self as u32
+    }
+
+    pub fn bits(self) -> u32 {
+        8 << self as u32
+    }
+
+    pub fn least(self) -> i64 {
+        -1 << (self.bits() - 1)
+    }
+}
+
+/// A comparison of two vectors, lane by lane. Those of floats are false for NaN.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum LaneTest {
+    Eq,
+    Gt,
+    FloatEq,
+    FloatGt,
+    FloatGe,
+    /// The two have a bit in common. Only [`VectorOp::Any`] takes this, and only as true.
+    Overlap,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum VectorOp {
+    /// An int or a float in every lane.
+    Splat,
+    /// The lowest lane, as an int or a float.
+    First,
+    /// The count of a shift is in the same lane of the second operand, and is below 64.
+    Binary(BinaryOp),
+    /// By a count from 1 to one less than the lane's bits.
+    Shift(BinaryOp, u8),
+    /// The whole product of the low 32 bits of each lane.
+    MulHalves {
+        signed: bool,
+    },
+    /// The bits that are set in any of three.
+    OrOfThree,
+    Float(FloatOp),
+    Unary(UnaryOp),
+    /// All ones where the test holds, and zero elsewhere.
+    Compare(LaneTest),
+    /// `[a, b, if true, if false]`
+    Select(LaneTest),
+    /// A bool: whether the test has this result in some lane.
+    Any(LaneTest, bool),
+    /// For a power of two `n`, moves bytes `n..2 * n` to the bottom. The rest are unspecified.
+    Down(u8),
+    Reverse,
+    /// Marks the end of vector code, which some CPUs must be told of to run scalar code at speed.
+    End,
+}
+
+/// What the CPU can do, beyond what every back end must.
+pub(crate) trait Cpu {
+    /// Whether it can count bits or round in this way.
+    fn has(&self, op: UnaryOp) -> bool;
+    /// The size of a vector, or zero if it has none.
+    fn vector_bytes(&self) -> i64;
+    fn has_lanes(&self, op: VectorOp, lane: Lane) -> bool;
+}

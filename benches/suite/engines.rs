@@ -19,6 +19,8 @@ pub enum Engine {
     Lua54,
     Node,
     C,
+    /// C, tuned for this CPU.
+    Native,
 }
 
 impl Engine {
@@ -30,6 +32,7 @@ impl Engine {
             Engine::Lua54 => "Lua 5.4",
             Engine::Node => "Node.js",
             Engine::C => "C",
+            Engine::Native => "tuned C",
         }
     }
 }
@@ -73,6 +76,11 @@ impl Engines {
     }
 
     pub fn has(&self, engine: Engine) -> bool {
+        let engine = if engine == Engine::Native {
+            Engine::C
+        } else {
+            engine
+        };
         engine == Engine::Interpreter || self.versions.iter().any(|(found, _)| *found == engine)
     }
 
@@ -114,7 +122,9 @@ impl Engines {
                 source.map(|path| script("lua5.4", path))
             }
             Engine::Node => program.source("js").map(|path| script("node", path)),
-            Engine::C => self.build_c(program)?.map(|path| Job::new(path, output)),
+            Engine::C | Engine::Native => self
+                .build_c(engine, program)?
+                .map(|path| Job::new(path, output)),
         };
         Ok(job.map(|job| job.args([size.to_string()])))
     }
@@ -128,7 +138,7 @@ impl Engines {
             Engine::Node => {
                 Some(Job::new("node", "").args([self.scratch.path().join(EMPTY_SCRIPT)]))
             }
-            Engine::Interpreter | Engine::C => None,
+            Engine::Interpreter | Engine::C | Engine::Native => None,
         }
     }
 
@@ -144,19 +154,24 @@ impl Engines {
             Engine::Hotleaf => (Command::new(&self.hotleaf), "frames.rustleaf"),
             Engine::LuaJit => (Command::new("luajit"), "frames.lua"),
             Engine::Node => (Command::new("node"), "frames.js"),
-            Engine::Interpreter | Engine::Lua54 | Engine::C => return None,
+            Engine::Interpreter | Engine::Lua54 | Engine::C | Engine::Native => return None,
         };
         command.arg(folder.join(source));
         Some(command)
     }
 
-    fn build_c(&self, program: &Program) -> Result<Option<PathBuf>> {
+    fn build_c(&self, engine: Engine, program: &Program) -> Result<Option<PathBuf>> {
         let Some(source) = program.source("c") else {
             return Ok(None);
         };
         let binary = self.scratch.path().join(&program.name);
+        let flags: &[&str] = match engine {
+            Engine::Native => &["-O3", "-march=native", "-ffp-contract=off"],
+            _ => &["-O2"],
+        };
         Job::new("gcc", "")
-            .args(["-O2", "-o"])
+            .args(flags)
+            .args(["-o"])
             .args([&binary, &source])
             .args(["-lm"])
             .seconds()?;

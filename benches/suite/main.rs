@@ -111,6 +111,7 @@ fn run(options: &Options) -> Result<()> {
                 svg = chart::draw(&speed);
                 Some(speed.table)
             }
+            Section::Native => Some(bench.native()?.table),
             Section::Interpreter => Some(bench.interpreter()?.table),
             Section::Hostile => Some(bench.hostile()?.table),
             Section::Startup => Some(bench.startup()?.table),

@@ -15,6 +15,9 @@ pub enum Group {
     MoreGeneral,
     Everyday,
     Large,
+    Vector,
+    Kernels,
+    Untuned,
     Hostile,
 }
 

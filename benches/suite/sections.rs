@@ -16,6 +16,8 @@ const STARTS_PER_RUN: u32 = 100;
 pub enum Section {
     /// Time, against LuaJIT and C
     Speed,
+    /// Time on loops over numbers, against C tuned for this CPU
+    Native,
     /// Time on code as people write it, against Node.js
     Everyday,
     /// Peak memory on the same programs, against Node.js
@@ -51,6 +53,10 @@ impl Section {
                 program.group,
                 Group::General | Group::Everyday | Group::Large
             ),
+            Section::Native => matches!(
+                program.group,
+                Group::Integer | Group::Vector | Group::Kernels | Group::Untuned
+            ),
             Section::Hostile => program.group == Group::Hostile,
             Section::Startup | Section::Frames | Section::Idioms => false,
             Section::Compile => true,
@@ -71,6 +77,10 @@ pub struct Bench<'a> {
 impl Bench<'_> {
     pub fn speed(&self) -> Result<Comparison> {
         self.time(&[Engine::Hotleaf, Engine::LuaJit, Engine::C], Scale::Full)
+    }
+
+    pub fn native(&self) -> Result<Comparison> {
+        self.time(&[Engine::Hotleaf, Engine::Native], Scale::Full)
     }
 
     /// Node's start-up is taken off its times, so that it is V8's code that is compared.

@@ -37,6 +37,10 @@ const LOOPS: &[(usize, &str)] = &[
         1,
         "var part = b[k:-k - 1];\nfor i in 2..n {\n#\ntotal += part[i];\n}\nout.append(part[1:][-3:]);",
     ),
+    (
+        1,
+        "for i, item in enumerate(a[:n]) {\nb[i + 2] = total & 63;\ntotal ^= item;\n#\n}",
+    ),
     (1, "for b in [a, b] {\nfor i in 2..n {\n#\n}\n}"),
     (1, "for i in 2..n {\nfor k in 0..2 {\n#\n}\n}"),
 ];
@@ -101,7 +105,7 @@ impl Generator<'_> {
             self.choices.pick(&[9, 20, 33, 70]),
             self.choices.pick(&["t % 3", "t % 10", "1"]),
         );
-        let setup = self.kernel_setup();
+        let setup = self.kernel_setup(&nest);
         format!(
             "{data}\n{kernel}\nfor t in 0..{rounds} {{\nvar n = {first} + t;\n{setup}\n\
              print(kernel({lists}, n, {distance}, t), {used});\n}}"
@@ -123,7 +127,7 @@ impl Generator<'_> {
     }
 
     /// Makes one round's lists.
-    fn kernel_setup(&mut self) -> String {
+    fn kernel_setup(&mut self, nest: &str) -> String {
         let mut text = String::new();
         for (number, name) in LISTS.into_iter().enumerate() {
             let source = ["INTS", "INTS", "INTS", "FLOATS", "FLOATS", "BOOLS", "BOOLS"][number];
@@ -138,6 +142,14 @@ impl Generator<'_> {
                 "12 - t % 7 * 2",
             ]);
             text += &format!("var {name} = {source}[{number} + t:][:n + {spare}];\n");
+        }
+        // Two hazards are too rare unless the data suits the loop: a write to the list that a
+        // copy was taken from, and a least element that is a zero of either sign.
+        if nest.contains(":n]") && self.choices.percent(50) {
+            text += "if t > 5 { b = a; c = a; }\n";
+        }
+        if nest.contains("real = ") && self.choices.percent(60) {
+            text += "x = x.map(|v| if v > 4.0 { v } else { v * 0.0 });\ny = x[:];\n";
         }
         for _ in 0..self.choices.between(0, 3) {
             let when = format!("t > 2 and t % {} == 0", self.choices.between(1, 3));
@@ -174,6 +186,7 @@ impl Generator<'_> {
             2 => format!("if {} {{ total += 1; }}", cond(self)),
             2 => self.choices.pick(&["least = min(least, #);", "least = max(#, least);", "if # < least { least = #; }", "if # > least { least = #; total = i; }"]).replace('#', &int(self)),
             2 => self.choices.pick(&["real += #;", "real -= #;", "best = max(best, #);", "if # < best { best = #; }"]).replace('#', &self.lane_float(1)),
+            2 => self.choices.pick(&["if # < real { real = #; }", "real = min(real, #);", "real = min(#, real);"]).replace('#', &self.lane_element(&LISTS[3..5])),
             2 => format!("out.append({});", int(self)),
             1 => format!("if {} == {} {{ {} }}", int(self), self.choices.pick(EXTREME_INTS), self.choices.pick(&["break;", "return i;", "out.append(i);"])),
             5 if depth == 2 => self.inner_sum(),

@@ -11,6 +11,19 @@ const BLOCK: usize = 64;
 fn with_vectors<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
     if is_x86_feature_detected!("avx2") {
+        #[rustversion::attr(since(1.89), target_feature(enable = "avx512vbmi2,avx512dq,avx512vl"))]
+        #[target_feature(enable = "avx2")]
+        fn with_avx512<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        // CPUs from before VBMI2 lower their clock for such wide vectors.
+        if is_x86_feature_detected!("avx512vbmi2")
+            && is_x86_feature_detected!("avx512dq")
+            && is_x86_feature_detected!("avx512vl")
+        {
+            // SAFETY: the CPU has those features.
+            return unsafe { with_avx512(work) };
+        }
         #[target_feature(enable = "avx2")]
         fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
             work()
@@ -58,6 +71,8 @@ pub fn extreme<T: Copy + PartialOrd + Default, const MAX: bool>(first: T, items:
         || {
             let mut lanes = [first; LANES];
             for block in blocks {
+                // Or else the compiler puts its lanes across the blocks, and gathers them.
+                let block = std::hint::black_box(block);
                 for (best, &item) in lanes.iter_mut().zip(block) {
                     *best = better(*best, item);
                 }
@@ -73,35 +88,44 @@ pub fn extreme<T: Copy + PartialOrd + Default, const MAX: bool>(first: T, items:
 }
 
 pub fn position<T: Copy + PartialEq>(items: &[T], wanted: T) -> Option<usize> {
-    let passed = with_vectors(
+    let passed = passed_blocks(
+        items.len(),
         #[inline(always)]
-        || {
-            let blocks = items.as_chunks::<BLOCK>().0.iter();
-            let lacks =
-                |block: &&[T; BLOCK]| !block.iter().fold(false, |any, &it| any | (it == wanted));
-            blocks.take_while(lacks).count() * BLOCK
-        },
+        |at| (items[at..][..BLOCK].iter()).fold(false, |any, &it| any | (it == wanted)),
     );
     Some(passed + items[passed..].iter().position(|&it| it == wanted)?)
 }
 
 /// The first index at which both have an element and these are unequal.
 pub fn mismatch<T: Copy + PartialEq>(a: &[T], b: &[T]) -> Option<usize> {
-    let passed = with_vectors(
+    let passed = passed_blocks(
+        a.len().min(b.len()),
         #[inline(always)]
-        || {
-            let blocks = a
-                .as_chunks::<BLOCK>()
-                .0
-                .iter()
-                .zip(b.as_chunks::<BLOCK>().0);
-            let agree = |(a, b): &(&[T; BLOCK], &[T; BLOCK])| {
-                a.iter().zip(*b).fold(true, |all, (a, b)| all & (a == b))
-            };
-            blocks.take_while(agree).count() * BLOCK
+        |at| {
+            let pairs = a[at..][..BLOCK].iter().zip(&b[at..][..BLOCK]);
+            pairs.fold(false, |any, (a, b)| any | (a != b))
         },
     );
     Some(passed + (a[passed..].iter().zip(&b[passed..])).position(|(a, b)| a != b)?)
+}
+
+/// How many of `len` elements come before the first block that has a find.
+#[inline(always)]
+fn passed_blocks(len: usize, has_find: impl Fn(usize) -> bool) -> usize {
+    let Some(last) = len.checked_sub(BLOCK) else {
+        return 0;
+    };
+    with_vectors(
+        #[inline(always)]
+        || {
+            let mut at = 0;
+            while at < last && !has_find(at) {
+                at += BLOCK;
+            }
+            // The last block overlaps the one before it, so that no rest is left.
+            if at < last || has_find(last) { at } else { len }
+        },
+    )
 }
 
 /// Exchanges the first of `front` with the last of `back`, and so on.

@@ -162,6 +162,8 @@ impl Generator<'_> {
                 3 => self.choices.pick(&["b = a;", "c = a;", "c = b;", "y = x;", "q = p;"]).into(),
                 4 => format!("{list}[{place}] = {int};"),
                 1 => format!("{list} = [{int}] * {list}.len();"),
+                // Each round's numbers are twice the last one's, so one is just past any bound.
+                2 => format!("a = [(1 << {} + t) - 1] * a.len(); b = a[:]; c = a[:];", self.choices.pick(&[20, 26, 45])),
                 1 => format!("x[{place}] = {};", self.choices.pick(EXTREME_FLOATS)),
             };
             text += &format!("if {when} {{ {change} }}\n");

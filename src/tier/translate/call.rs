@@ -27,7 +27,8 @@ const MAX_INLINED_SIZE: usize = 400;
 /// A callee this small that calls no other costs less inlined than called, so it gets more room.
 const TINY_CALLEE_SIZE: usize = 3;
 const MAX_INLINE_DEPTH: usize = 6;
-/// A recursive function is inlined into itself while the copies stay within this size.
+/// A recursive function is inlined into itself while the copies stay within this size. One whose calls
+/// give objects gets half as much, since making those costs more than the calls.
 const MAX_RECURSIVE_SIZE: usize = 24;
 
 impl Translator<'_> {
@@ -352,13 +353,20 @@ impl Translator<'_> {
         } else {
             MAX_INLINED_SIZE
         };
+        let gives_objects = |stmt: &Stmt| {
+            stmt.profile.results() & !(value::NUMBER | Tag::Bool.bit() | Tag::Null.bit()) != 0
+        };
+        let recursive_budget = match routine.function.statements.iter().any(gives_objects) {
+            true => MAX_RECURSIVE_SIZE / 2,
+            false => MAX_RECURSIVE_SIZE,
+        };
         self.request.speculates
             && routine.calls.count.get() > 0
             && routine.function.slot_count as usize <= MAX_TRACKED
             && self.activations.len() <= MAX_INLINE_DEPTH
             && size <= MAX_CALLEE_SIZE
             && self.inlined_statements + size <= budget
-            && copies * size <= MAX_RECURSIVE_SIZE
+            && copies * size <= recursive_budget
             // Choices within choices would multiply the code.
             && !(self.site.is_polymorphic && widest_call() > Some(1))
     }

@@ -248,6 +248,8 @@ impl Generator<'_> {
         choose! { self;
             10 => self.lane_element(&LISTS[..3]),
             2 => self.choices.pick(&["i", "k", "n", "(i * k)", "(3 - i)", "7", "1000", "4294967296", "TEXT.code_at(i)"]).into(),
+            // These overflow part of the way through, with no element to blame.
+            1 => self.choices.pick(&["288230376151711744", "(i * 288230376151711744)", "(i + 9223372036854775777)", "((i << 57) * 2)", "(i * (k << 57))"]).into(),
             8 if depth > 0 => {
                 let operator = self.choices.pick(&["+", "+", "-", "*", "*", "&", "|", "^"]);
                 format!("({} {operator} {})", inner(self), inner(self))

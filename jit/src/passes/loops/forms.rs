@@ -115,7 +115,10 @@ impl Forms {
         {
             return Form::Fixed;
         }
-        self.as_affine(f, node).map_or(Form::Varying, Form::Affine)
+        // A form holds modulo 2^64, so one that may wrap cannot answer for an overflow check.
+        let affine = self.as_affine(f, node);
+        let affine = affine.filter(|it| !matches!(inst.op, Op::Checked(_)) || it.fits(f));
+        affine.map_or(Form::Varying, Form::Affine)
     }
 
     fn as_affine(&self, f: &Function, node: Value) -> Option<Affine> {

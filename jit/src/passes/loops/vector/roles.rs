@@ -135,6 +135,10 @@ impl Roles {
                     checks.push(number);
                     roots.extend([check.node, check.when]);
                 }
+                // Only what varies is computed in lanes, so nothing would make this check.
+                _ if !forms.is_varying(check.node) => {
+                    return Err(Refusal(Obstacle::Overflow, f[check.node].origin));
+                }
                 _ if steps.contains_key(&check.node) => _ = needed.insert(check.node),
                 _ => roots.push(check.node),
             }

@@ -27,8 +27,8 @@ const MAX_INLINED_SIZE: usize = 400;
 /// A callee this small that calls no other costs less inlined than called, so it gets more room.
 const TINY_CALLEE_SIZE: usize = 3;
 const MAX_INLINE_DEPTH: usize = 6;
-/// A recursive function is inlined into itself while the copies stay within this size. One whose calls
-/// give objects gets half as much, since making those costs more than the calls.
+/// A recursive function is inlined into itself while the copies stay within this size. One whose
+/// calls give objects gets half as much, since making those costs more than the calls.
 const MAX_RECURSIVE_SIZE: usize = 24;
 
 impl Translator<'_> {
@@ -356,7 +356,7 @@ impl Translator<'_> {
         let gives_objects = |stmt: &Stmt| {
             stmt.profile.results() & !(value::NUMBER | Tag::Bool.bit() | Tag::Null.bit()) != 0
         };
-        let recursive_budget = match routine.function.statements.iter().any(gives_objects) {
+        let recursive_budget = || match routine.function.statements.iter().any(gives_objects) {
             true => MAX_RECURSIVE_SIZE / 2,
             false => MAX_RECURSIVE_SIZE,
         };
@@ -366,7 +366,7 @@ impl Translator<'_> {
             && self.activations.len() <= MAX_INLINE_DEPTH
             && size <= MAX_CALLEE_SIZE
             && self.inlined_statements + size <= budget
-            && copies * size <= recursive_budget
+            && (copies == 0 || copies * size <= recursive_budget())
             // Choices within choices would multiply the code.
             && !(self.site.is_polymorphic && widest_call() > Some(1))
     }

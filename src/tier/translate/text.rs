@@ -131,7 +131,7 @@ impl Translator<'_> {
     }
 
     /// Where a slice of something this long starts and ends.
-    fn slice_bounds(&mut self, len: Ir, ends: [Val; 2]) -> Emit<[Ir; 2]> {
+    pub(super) fn slice_bounds(&mut self, len: Ir, ends: [Val; 2]) -> Emit<[Ir; 2]> {
         let mut bounds = [self.ir.int(0), len];
         for (bound, end) in bounds
             .iter_mut()

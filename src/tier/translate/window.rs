@@ -96,22 +96,10 @@ impl Translator<'_> {
             return Ok(None);
         }
         let list = self.narrow(list, Tag::List)?;
-        let (zero, len) = (self.ir.int(0), self.list_len(list));
-        let mut bounds = [zero, len];
-        for (bound, end) in bounds
-            .iter_mut()
-            .zip(ends)
-            .filter(|it| !it.1.is(Tag::Undefined))
-        {
-            let int = self.int(end)?;
-            let (is_negative, from_end) =
-                (self.compare_with(Cond::Lt, int, 0), self.ir.add(int, len));
-            let [counted_back, counted] = [self.ir.max(from_end, zero), self.ir.min(int, len)];
-            *bound = self.ir.select(is_negative, counted_back, counted);
-        }
-        let count = self.ir.sub(bounds[1], bounds[0]);
-        let count = self.ir.max(count, zero);
-        self.open_window(list, [bounds[0], count], false).map(Some)
+        let len = self.list_len(list);
+        let [start, end] = self.slice_bounds(len, ends)?;
+        let count = self.ir.sub(end, start);
+        self.open_window(list, [start, count], false).map(Some)
     }
 
     /// Where a window's element is in its source.

@@ -49,6 +49,7 @@ impl Aarch64 {
             Floor => asm!(self; frintm D(d), D(s)),
             Ceil => asm!(self; frintp D(d), D(s)),
             Trunc => asm!(self; frintz D(d), D(s)),
+            ToSingle => asm!(self; fcvt S(d), D(s); fcvt D(d), S(d)),
             IntToFloat => asm!(self; scvtf D(d), X(s)),
             FloatToInt => asm!(self; fcvtzs X(d), D(s)),
         }

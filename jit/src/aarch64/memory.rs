@@ -131,6 +131,12 @@ impl Aarch64 {
             Width::U8 => access!(self, mode; ldrb ldurb W(d)),
             Width::U16 => access!(self, mode; ldrh ldurh W(d)),
             Width::U32 => access!(self, mode; ldr ldur W(d)),
+            Width::I16 => access!(self, mode; ldrsh ldursh X(d)),
+            Width::I32 => access!(self, mode; ldrsw ldursw X(d)),
+            Width::F32 => {
+                access!(self, mode; ldr ldur S(d));
+                asm!(self; fcvt D(d), S(d));
+            }
             Width::I64 => access!(self, mode; ldr ldur X(d)),
             Width::F64 => access!(self, mode; ldr ldur D(d)),
         }
@@ -140,8 +146,12 @@ impl Aarch64 {
         let (mode, s) = (self.mode(mem, base, index), value.number());
         match mem.width {
             Width::U8 => access!(self, mode; strb sturb W(s)),
-            Width::U16 => access!(self, mode; strh sturh W(s)),
-            Width::U32 => access!(self, mode; str stur W(s)),
+            Width::U16 | Width::I16 => access!(self, mode; strh sturh W(s)),
+            Width::F32 if value.is_float() => {
+                asm!(self; fcvt s31, D(s));
+                access!(self, mode; str stur S(FLOAT_SCRATCH.number()));
+            }
+            Width::U32 | Width::I32 | Width::F32 => access!(self, mode; str stur W(s)),
             Width::F64 if value.is_float() => access!(self, mode; str stur D(s)),
             Width::I64 | Width::F64 => access!(self, mode; str stur X(s)),
         }

@@ -368,6 +368,7 @@ impl<T: Target> Lowering<'_, T> {
         }
         let cond = match access.width {
             Width::I64 => cond,
+            Width::I16 | Width::I32 => return None,
             // Neither side is negative, so a narrow unsigned comparison gives the same answer.
             _ if self
                 .f

@@ -242,9 +242,8 @@ impl Builder {
         let ty = match op {
             Not => self.type_of(a),
             Neg | Popcnt | Clz | Ctz | BoolToInt | FloatToInt | FloatToBits => Type::I64,
-            FloatNeg | FloatAbs | Sqrt | Floor | Ceil | Trunc | IntToFloat | BitsToFloat => {
-                Type::F64
-            }
+            FloatNeg | FloatAbs | Sqrt | Floor | Ceil | Trunc | ToSingle | IntToFloat
+            | BitsToFloat => Type::F64,
         };
         self.push(Op::Unary(op), ty, &[a], None)
     }

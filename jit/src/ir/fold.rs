@@ -4,7 +4,7 @@
 //! to range analysis.
 
 use super::{
-    BinaryOp, CheckedOp, Cond, FloatCond, FloatOp, Function, Inst, Op, Type, UnaryOp, Value,
+    BinaryOp, CheckedOp, Cond, FloatCond, FloatOp, Function, Inst, Op, Type, UnaryOp, Value, Width,
 };
 
 /// What a rule made of an instruction.
@@ -95,6 +95,14 @@ fn out_of_order(f: &Function, a: Value, b: Value) -> bool {
     (f.bits(a).is_some(), a) > (f.bits(b).is_some(), b)
 }
 
+/// Whether a float has just been rounded to single precision, or loaded with it.
+fn is_single(f: &Function, value: Value) -> bool {
+    match f[value].op {
+        Op::Load(access) => access.width == Width::F32,
+        op => op == Op::Unary(UnaryOp::ToSingle),
+    }
+}
+
 fn unary(f: &mut Function, op: UnaryOp, ty: Type, a: Value) -> Step {
     if let Some(bits) = f.bits(a) {
         let bits = if ty == Type::Bool {
@@ -105,6 +113,7 @@ fn unary(f: &mut Function, op: UnaryOp, ty: Type, a: Value) -> Step {
         return Step::Is(f.constant(ty, bits));
     }
     let inverse = match op {
+        UnaryOp::ToSingle if is_single(f, a) => return Step::Is(a),
         UnaryOp::Neg | UnaryOp::Not | UnaryOp::FloatNeg => op,
         UnaryOp::FloatToBits => UnaryOp::BitsToFloat,
         UnaryOp::BitsToFloat => UnaryOp::FloatToBits,

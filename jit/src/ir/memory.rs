@@ -1,6 +1,6 @@
 //! Addresses, alias regions and the description of a load or store.
 
-use super::{Type, Value};
+use super::{BinaryOp, Op, Type, UnaryOp, Value};
 
 /// A class of memory, from 0 to 63.
 ///
@@ -23,13 +23,17 @@ impl Region {
     }
 }
 
-/// What a load or store moves. Narrow loads extend with zeros, and narrow stores truncate.
+/// What a load or store moves. A narrow int is extended as its name says, and truncated when stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Width {
     U8,
     U16,
+    I16,
     U32,
+    I32,
     I64,
+    /// Loaded as an `F64`, and rounded to nearest when stored.
+    F32,
     F64,
 }
 
@@ -37,22 +41,42 @@ impl Width {
     pub(crate) fn bytes(self) -> i64 {
         match self {
             Self::U8 => 1,
-            Self::U16 => 2,
-            Self::U32 => 4,
+            Self::U16 | Self::I16 => 2,
+            Self::U32 | Self::I32 | Self::F32 => 4,
             Self::I64 | Self::F64 => 8,
         }
     }
 
-    /// The bits that survive a store.
-    pub(crate) fn mask(self) -> i64 {
-        (u64::MAX >> (64 - 8 * self.bytes())) as i64
+    /// The least and the greatest int that a load can give.
+    pub(crate) fn limits(self) -> (i64, i64) {
+        match self {
+            Self::U8 | Self::U16 | Self::U32 => (0, (1 << (8 * self.bytes())) - 1),
+            Self::I16 => (i16::MIN.into(), i16::MAX.into()),
+            Self::I32 => (i32::MIN.into(), i32::MAX.into()),
+            Self::I64 | Self::F32 | Self::F64 => (i64::MIN, i64::MAX),
+        }
+    }
+
+    /// The operations that turn a value into what a load gives once it has been stored, each with
+    /// its second operand if it has one.
+    pub(crate) fn narrowing(self) -> Vec<(Op, Option<i64>)> {
+        let spare = Some(64 - 8 * self.bytes());
+        match self {
+            Self::U8 | Self::U16 | Self::U32 => {
+                vec![(Op::Binary(BinaryOp::And), Some(self.limits().1))]
+            }
+            Self::I16 | Self::I32 => [BinaryOp::Shl, BinaryOp::Sar]
+                .map(|shift| (Op::Binary(shift), spare))
+                .to_vec(),
+            Self::F32 => vec![(Op::Unary(UnaryOp::ToSingle), None)],
+            Self::I64 | Self::F64 => Vec::new(),
+        }
     }
 
     pub(crate) fn ty(self) -> Type {
-        if self == Self::F64 {
-            Type::F64
-        } else {
-            Type::I64
+        match self {
+            Self::F32 | Self::F64 => Type::F64,
+            _ => Type::I64,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The name of each operation, and sets of operations for measuring test coverage.
 
-use super::{Block, Function, Op, Terminator};
+use super::{Block, Function, Op, Terminator, UnaryOp};
 
 /// The name of every IR operation and terminator, as in the IR text.
 #[rustfmt::skip]
@@ -23,6 +23,7 @@ impl Op {
     fn number(self) -> Option<usize> {
         Some(match self {
             Self::Const(_) | Self::Param | Self::Assume => return None,
+            Self::Unary(UnaryOp::ToSingle) => return None,
             Self::Unary(op) => op as usize,
             Self::Binary(op) => 16 + op as usize,
             Self::Checked(op) => 31 + op as usize,
@@ -53,10 +54,10 @@ impl Op {
     }
 
     pub(crate) fn name(self) -> &'static str {
-        let other = if self == Self::Assume {
-            "assume"
-        } else {
-            "value"
+        let other = match self {
+            Self::Assume => "assume",
+            Self::Unary(UnaryOp::ToSingle) => "to_single",
+            _ => "value",
         };
         self.number().map_or(other, |number| OP_NAMES[number])
     }

@@ -90,6 +90,8 @@ pub enum UnaryOp {
     FloatToInt,
     FloatToBits,
     BitsToFloat,
+    /// Rounds to the nearest float that has single precision.
+    ToSingle,
 }
 
 impl UnaryOp {
@@ -110,6 +112,7 @@ impl UnaryOp {
             Self::Floor => bits(float.floor()),
             Self::Ceil => bits(float.ceil()),
             Self::Trunc => bits(float.trunc()),
+            Self::ToSingle => bits((float as f32).into()),
             Self::IntToFloat => bits(a as f64),
             Self::FloatToInt => float as i64,
         }

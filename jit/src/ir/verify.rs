@@ -125,7 +125,9 @@ impl Verifier<'_> {
             Op::Unary(Not) => is(&[I64], I64) || is(&[Bool], Bool),
             Op::Unary(Neg | Popcnt | Clz | Ctz) => is(&[I64], I64),
             Op::Unary(BoolToInt) => is(&[Bool], I64),
-            Op::Unary(FloatNeg | FloatAbs | Sqrt | Floor | Ceil | Trunc) => is(&[F64], F64),
+            Op::Unary(FloatNeg | FloatAbs | Sqrt | Floor | Ceil | Trunc | ToSingle) => {
+                is(&[F64], F64)
+            }
             Op::Unary(IntToFloat | BitsToFloat) => is(&[I64], F64),
             Op::Unary(FloatToInt | FloatToBits) => is(&[F64], I64),
             Op::Binary(BinaryOp::And | BinaryOp::Or | BinaryOp::Xor) => {

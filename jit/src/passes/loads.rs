@@ -4,14 +4,14 @@ use std::mem::take;
 
 use super::alias::{Location, LoopWrites};
 use super::writer::Writer;
-use crate::ir::{Access, BinaryOp, Block, Cfg, Cond, Function, Inst, Op, Terminator, Value};
+use crate::ir::{Access, Block, Cfg, Cond, Function, Inst, Op, Terminator, Value};
 
 /// The most locations followed at once, which keeps the time linear.
 const MAX_FACTS: usize = 32;
 /// The most fields that one loop keeps in registers.
 const MAX_CARRIED: usize = 10;
 
-/// The value at a location. Only its low bits count if the location is narrow.
+/// The value at a location. If the location is narrow, it may have yet to be narrowed.
 #[derive(Clone, Copy)]
 struct Fact {
     place: Location,
@@ -259,8 +259,9 @@ fn stand_in(f: &mut Function, load: Value, fact: &Fact) -> Value {
     if was_loaded && w.f[value].args == args {
         return value;
     }
-    if width.bytes() < 8 && !was_loaded {
-        value = w.with_constant(BinaryOp::And, value, width.mask());
+    for (op, constant) in width.narrowing().into_iter().filter(|_| !was_loaded) {
+        let args = Vec::from_iter([value].into_iter().chain(constant.map(|it| w.f.int(it))));
+        value = w.push(op, ty, &args);
     }
     for mut operand in [args[0], args[1]] {
         while w.f[operand].op == Op::Pin {

@@ -1,7 +1,7 @@
 //! A plain interpreter of the IR, which compiled code is compared with.
 
 use super::harness::Ending;
-use crate::ir::{Block, Function, Op, Snapshot, Terminator, Type, UnaryOp, Value};
+use crate::ir::{Block, Function, Op, Snapshot, Terminator, Type, UnaryOp, Value, Width};
 
 /// What the interpreter needs from its surroundings.
 pub trait World {
@@ -78,9 +78,19 @@ fn execute(op: Op, ty: Type, args: &[i64], world: &mut impl World) -> Option<i64
             let address = args[0] + args[1] * i64::from(access.scale) + i64::from(access.offset);
             let bytes = access.width.bytes() as usize;
             if op == Op::Store(access) {
-                world.write(address, bytes, args[2]);
+                let bits = match access.width {
+                    Width::F32 => (float(2) as f32).to_bits().into(),
+                    _ => args[2],
+                };
+                world.write(address, bytes, bits);
             }
-            world.read(address, bytes)
+            let bits = world.read(address, bytes);
+            match access.width {
+                Width::I16 => (bits as i16).into(),
+                Width::I32 => (bits as i32).into(),
+                Width::F32 => f64::from(f32::from_bits(bits as u32)).to_bits() as i64,
+                _ => bits,
+            }
         }
         Op::Guard | Op::GuardEither => args.contains(&1).then_some(0)?,
         Op::Poll(offset) => (world.read(args[0] + i64::from(offset), 1) == 0).then_some(0)?,

@@ -210,17 +210,21 @@ fn any_offset_and_scale_is_reachable() {
         i32::MAX,
         i32::MIN,
     ];
+    // What each loads from the word below, and the bits that storing -1 or -1.0 leaves there.
     let widths = [
-        (Width::U8, 1),
-        (Width::U16, 2),
-        (Width::U32, 4),
-        (Width::I64, 8),
-        (Width::F64, 8),
+        (Width::U8, (0x88, 0x1122_3344_d566_f7ff)),
+        (Width::U16, (0xf788, 0x1122_3344_d566_ffff)),
+        (Width::I16, (-0x878, 0x1122_3344_d566_ffff)),
+        (Width::U32, (0xd566_f788, 0x1122_3344_ffff_ffff)),
+        (Width::I32, (-0x2a99_0878, 0x1122_3344_ffff_ffff)),
+        (Width::I64, (0x1122_3344_d566_f788, -1)),
+        (Width::F32, (-0x3d53_210f << 32, 0x1122_3344_bf80_0000)),
+        (Width::F64, (0x1122_3344_d566_f788, -0x4010 << 48)),
     ];
     let cases = offsets
         .into_iter()
         .flat_map(|offset| widths.map(|width| (offset, width)));
-    for ((offset, (width, bytes)), scale) in
+    for ((offset, (width, (loaded, left))), scale) in
         cases.flat_map(|case| [0, 1, 2, 4, 8, 16].map(|scale| (case, scale)))
     {
         let mut b = Builder::new(3);
@@ -231,24 +235,17 @@ fn any_offset_and_scale_is_reachable() {
             address.indexed(b.param(1), scale)
         };
         let old = b.load(width, address, Load::new());
-        let (old, new) = if width == Width::F64 {
-            (b.float_to_bits(old), b.bits_to_float(b.param(2)))
+        let (old, new) = if width.ty() == Type::F64 {
+            (b.float_to_bits(old), b.int_to_float(b.param(2)))
         } else {
             (old, b.param(2))
         };
         b.store(width, address, new);
         b.ret(old);
-        let mut word = 0x1122_3344_5566_7788_i64;
+        let mut word = 0x1122_3344_d566_f788_i64;
         let base = &raw mut word as i64 - i64::from(offset) + 3 * i64::from(scale);
-        let mask = (u64::MAX >> (64 - 8 * bytes)) as i64;
         let ending = Setup::default().compile(b.finish()).call(&[base, -3, -1]);
-        assert_eq!(
-            (ending, word),
-            (
-                Ending::Returned(0x1122_3344_5566_7788 & mask),
-                0x1122_3344_5566_7788 | mask
-            )
-        );
+        assert_eq!((ending, word), (Ending::Returned(loaded), left));
     }
 }
 

@@ -266,6 +266,7 @@ proptest! {
         assert_all_float(run(UnaryOp::Floor), a.floor());
         assert_all_float(run(UnaryOp::Ceil), a.ceil());
         assert_all_float(run(UnaryOp::Trunc), a.trunc());
+        assert_all_float(run(UnaryOp::ToSingle), (a as f32).into());
         if a.abs() < 9e18 {
             assert_all(run(UnaryOp::FloatToInt), a as i64);
         }

@@ -36,6 +36,7 @@ impl X64 {
             Floor => asm!(self; roundsd Rx(d), Rx(d), 9),
             Ceil => asm!(self; roundsd Rx(d), Rx(d), 10),
             Trunc => asm!(self; roundsd Rx(d), Rx(d), 11),
+            ToSingle => asm!(self; cvtsd2ss Rx(d), Rx(d); cvtss2sd Rx(d), Rx(d)),
             IntToFloat => asm!(self; xorps Rx(d), Rx(d); cvtsi2sd Rx(d), Rq(s)),
             FloatToInt => asm!(self; cvttsd2si Rq(d), Rx(s)),
         }

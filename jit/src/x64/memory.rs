@@ -94,6 +94,13 @@ impl X64 {
             Width::U8 => asm_with!(self, from; movzx Rd(d), BYTE [r8]),
             Width::U16 => asm_with!(self, from; movzx Rd(d), WORD [r8]),
             Width::U32 => asm_with!(self, from; mov Rd(d), [r8]),
+            Width::I16 => asm_with!(self, from; movsx Rq(d), WORD [r8]),
+            Width::I32 => asm_with!(self, from; movsxd Rq(d), DWORD [r8]),
+            Width::F32 if self.features.avx2 => self.load_single(dst, from),
+            Width::F32 => {
+                asm_with!(self, from; movss Rx(d), DWORD [r8]);
+                asm!(self; cvtss2sd Rx(d), Rx(d));
+            }
             Width::I64 => asm_with!(self, from; mov Rq(d), [r8]),
             Width::F64 if self.features.avx2 => self.load_float(dst, from),
             Width::F64 => asm_with!(self, from; movsd Rx(d), QWORD [r8]),
@@ -105,17 +112,28 @@ impl X64 {
         if let Loc::Imm(bits) = value {
             return match mem.width {
                 Width::U8 => asm_with!(self, to; mov BYTE [r8], bits as i8),
-                Width::U16 => asm_with!(self, to; mov WORD [r8], bits as i16),
-                Width::U32 => asm_with!(self, to; mov DWORD [r8], bits as i32),
+                Width::U16 | Width::I16 => asm_with!(self, to; mov WORD [r8], bits as i16),
+                Width::U32 | Width::I32 => asm_with!(self, to; mov DWORD [r8], bits as i32),
+                Width::F32 => {
+                    let single = f64::from_bits(bits as u64) as f32;
+                    asm_with!(self, to; mov DWORD [r8], single.to_bits() as i32)
+                }
                 Width::I64 | Width::F64 => asm_with!(self, to; mov QWORD [r8], bits as i32),
             };
         }
         let s = value.reg().number();
         match mem.width {
             Width::U8 => asm_with!(self, to; mov [r8], Rb(s)),
-            Width::U16 => asm_with!(self, to; mov [r8], Rw(s)),
-            Width::U32 => asm_with!(self, to; mov [r8], Rd(s)),
+            Width::U16 | Width::I16 => asm_with!(self, to; mov [r8], Rw(s)),
+            Width::U32 | Width::I32 => asm_with!(self, to; mov [r8], Rd(s)),
             Width::I64 => asm_with!(self, to; mov [r8], Rq(s)),
+            Width::F32 => {
+                // The copy keeps the conversion from waiting for the scratch register's old value.
+                let single = self.float_scratch.number();
+                self.mov(Loc::Reg(self.float_scratch), value);
+                asm!(self; cvtsd2ss Rx(single), Rx(single));
+                asm_with!(self, to; movss DWORD [r8], Rx(single));
+            }
             Width::F64 => asm_with!(self, to; movsd QWORD [r8], Rx(s)),
         }
     }

@@ -109,6 +109,12 @@ impl X64 {
         self.low(Opcode::new(PF2, M0F, 0x10), dst, from);
     }
 
+    /// `vmovss` and `vcvtss2sd`
+    pub(super) fn load_single(&mut self, dst: Reg, from: Operand) {
+        self.low(Opcode::new(PF3, M0F, 0x10), dst, from);
+        self.encode(Opcode::new(PF3, M0F, 0x5a), 16, dst, dst, Operand::Reg(dst));
+    }
+
     pub(super) fn scalar_float(&mut self, op: FloatOp, dst: Reg, a: Reg, b: Loc) {
         self.encode(
             Opcode::new(PF2, M0F, float_opcode(op)),

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::paths::Path;
 use super::{Body, Obstacle, Refusal};
 use crate::ir::fold::fold;
-use crate::ir::{Access, BinaryOp, Block, Function, Inst, Op, Terminator, Type, UnaryOp, Value};
+use crate::ir::{Access, Block, Function, Inst, Op, Terminator, Type, UnaryOp, Value};
 use crate::passes::alias::Location;
 
 /// A set of checks, by their [`Check::bit`]s.
@@ -500,13 +500,11 @@ impl Walk<'_> {
         let needs = base.needs | index.needs | proof;
         let number = self.place(value, access, &[base.node, index.node], needs);
         self.round.touched.insert(value, number);
-        let node = match access.width.bytes() {
-            8 => stored.node,
-            _ => {
-                let mask = self.f.int(access.width.mask());
-                self.node(Op::Binary(BinaryOp::And), Type::I64, &[stored.node, mask])
-            }
-        };
+        let mut node = stored.node;
+        for (op, constant) in access.width.narrowing() {
+            let args = Vec::from_iter([node].into_iter().chain(constant.map(|it| self.f.int(it))));
+            node = self.node(op, access.width.ty(), &args);
+        }
         let place = &mut self.round.places[number];
         place.contents_need |= stored.needs;
         self.must_repeat |= place.is_cell && self.findings.written.insert(place.first);

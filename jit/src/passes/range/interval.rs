@@ -53,11 +53,8 @@ impl Interval {
     /// What a load can give.
     pub fn loaded(f: &Function, access: Access) -> Self {
         let (min, max) = f.ranges[usize::from(access.range)];
-        let loadable = match access.width.bytes() {
-            8 => Self::ALL,
-            _ => Self::new(0, access.width.mask()),
-        };
-        loadable.within(Self::new(min, max))
+        let (least, greatest) = access.width.limits();
+        Self::new(least, greatest).within(Self::new(min, max))
     }
 
     pub fn constant(self) -> Option<i64> {

@@ -90,7 +90,7 @@ impl Generator {
                 )
             }
             15 | 16 => {
-                let array = self.random.below(ARRAYS.len() - 1);
+                let array = self.random.below(ARRAYS.len() - 2);
                 let (address, proof) = self.element(array);
                 self.b
                     .load(ARRAYS[array].0, address, Load::new().after(proof))
@@ -168,7 +168,7 @@ impl Generator {
                 let a = self.float(depth);
                 self.b.unary(
                     self.random
-                        .pick(&[FloatNeg, FloatAbs, Sqrt, Floor, Ceil, Trunc]),
+                        .pick(&[FloatNeg, FloatAbs, Sqrt, Floor, Ceil, Trunc, ToSingle]),
                     a,
                 )
             }
@@ -178,8 +178,10 @@ impl Generator {
                     .unary(self.random.pick(&[IntToFloat, BitsToFloat]), a)
             }
             _ => {
-                let (address, proof) = self.element(ARRAYS.len() - 1);
-                self.b.load(Width::F64, address, Load::new().after(proof))
+                let array = ARRAYS.len() - 1 - self.random.below(2);
+                let (address, proof) = self.element(array);
+                self.b
+                    .load(ARRAYS[array].0, address, Load::new().after(proof))
             }
         }
     }

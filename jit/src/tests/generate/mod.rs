@@ -19,13 +19,17 @@ const HEADER: Region = Region::new(1);
 pub const LENGTH_AT: i32 = 64;
 pub const MAX_LENGTH: i64 = 8;
 pub const POLL_FLAG_AT: i32 = 72;
-/// The width, scale and offset of each array. Each has a region of its own.
-pub const ARRAYS: [(Width, u8, i32); 6] = [
+/// The width, scale and offset of each array. Each has a region of its own, and the last two hold
+/// floats.
+pub const ARRAYS: [(Width, u8, i32); 9] = [
     (Width::I64, 8, 128),
     (Width::U8, 1, 256),
     (Width::U16, 2, 288),
     (Width::U32, 4, 320),
     (Width::I64, 16, 384),
+    (Width::I16, 2, 704),
+    (Width::I32, 4, 736),
+    (Width::F32, 4, 768),
     (Width::F64, 8, 640),
 ];
 

@@ -142,7 +142,7 @@ impl Generator {
         }
         let array = self.random.below(ARRAYS.len());
         let width = ARRAYS[array].0;
-        let value = if width == Width::F64 {
+        let value = if width.ty() == Type::F64 {
             self.number(1)
         } else {
             self.int(1)

@@ -139,7 +139,8 @@ fn find_spreads(
                 }
                 _ if operands.iter().all(|&it| it == UNIFORM) => UNIFORM,
                 (Op::Load(it), _, [UNIFORM, Spread::Even(1)])
-                    if i64::from(it.scale) == it.width.bytes() =>
+                    if i64::from(it.scale) == it.width.bytes()
+                        && !matches!(it.width, Width::I16 | Width::I32 | Width::F32) =>
                 {
                     Spread::Freely
                 }

@@ -12,7 +12,7 @@ use super::super::round::{Place, Round};
 use super::super::strip::Strip;
 use super::super::{Obstacle, Refusal};
 use super::roles::Roles;
-use crate::ir::{Cond, Function, Lane, Value};
+use crate::ir::{Cond, Function, Lane, Value, Width};
 
 pub(super) struct Stream {
     pub base: Value,
@@ -44,6 +44,9 @@ impl Streams {
                 continue;
             }
             let refusal = |obstacle| Refusal(obstacle, f[place.old].origin);
+            if let Width::I16 | Width::I32 | Width::F32 = place.access.width {
+                return Err(refusal(Obstacle::Operation));
+            }
             let (base, index) = f.pair(place.old);
             let is_dense = i64::from(place.access.scale) == place.access.width.bytes();
             let index = (forms.affine(f, index))

@@ -83,7 +83,9 @@ impl Types {
             let mut names = storage_names(expected.storages);
             let mut covered = if names.is_empty() { 0 } else { Tag::List.bit() };
             for &shape in &expected.shapes {
-                if let (tag @ (Tag::Instance | Tag::Closure), _) = Value::split_shape(shape) {
+                if let (tag @ (Tag::Instance | Tag::Closure | Tag::Array), _) =
+                    Value::split_shape(shape)
+                {
                     names.push(shape_name(vm, shape));
                     covered |= tag.bit();
                 }

@@ -1,6 +1,6 @@
 //! Plain words for kinds, shapes, expressions and statements.
 
-use crate::runtime::{Storage, Tag, Value, VariantId, Vm};
+use crate::runtime::{ArrayKind, Storage, Tag, Value, VariantId, Vm};
 use crate::syntax::Pos;
 use crate::tier::unit::Kinds;
 use crate::tree::{
@@ -75,6 +75,7 @@ pub fn shape_name(vm: &Vm, shape: u32) -> String {
                 .collect();
             format!("dict `{{{}}}`", keys.join(", "))
         }
+        (Tag::Array, kind) => format!("array of `{}`", ArrayKind::from_detail(kind).name()),
         (tag, _) => tag.name().into(),
     }
 }

@@ -323,7 +323,10 @@ impl Linker<'_> {
                 verdict(value.tag() == Tag::Closure)
             }),
             Test::Sequence => self.unary(operand, move |_, value| {
-                verdict(matches!(value.view(), View::List(_) | View::Range(_)))
+                verdict(matches!(
+                    value.view(),
+                    View::List(_) | View::Array(_) | View::Range(_)
+                ))
             }),
         }
     }

@@ -181,6 +181,9 @@ pub fn note_indexing(profile: &Profile, target: Value, index: Value) {
     profile.note_operand(0, target.tag().bit());
     profile.note_operand(1, index.tag().bit());
     let is_negative = index.as_int().is_some_and(|index| index < 0);
+    if is_negative && target.tag() != Tag::Dict {
+        profile.note(Profile::UNUSUAL);
+    }
     match target.view() {
         View::List(list) => {
             let storage = if list.len() > 0 {
@@ -188,10 +191,12 @@ pub fn note_indexing(profile: &Profile, target: Value, index: Value) {
             } else {
                 0
             };
-            profile.note_element(if is_negative { Profile::UNUSUAL } else { 0 }, storage);
+            profile.note_element(0, storage);
         }
-        View::Str(string) if is_negative || !string.is_ascii() => profile.note(Profile::UNUSUAL),
-        View::Instance(_) | View::Dict(_) => profile.note_shape(target.layout_shape()),
+        View::Str(string) if !string.is_ascii() => profile.note(Profile::UNUSUAL),
+        View::Instance(_) | View::Dict(_) | View::Array(_) => {
+            profile.note_shape(target.layout_shape())
+        }
         _ => {}
     }
 }

@@ -1,7 +1,7 @@
 //! Taking a built-in's arguments apart. `role` names one in a message: "the count of `take`".
 
 use crate::runtime::{
-    Dict, ErrorKind, Foreign, Gc, HasStore, List, Raised, Result, Store, Str, Value, raise,
+    Array, Dict, ErrorKind, Foreign, Gc, HasStore, List, Raised, Result, Store, Str, Value, raise,
 };
 
 /// An argument that the call may have left out.
@@ -30,6 +30,7 @@ typed_arguments! {
     number: f64 = as_number, "a number";
     string: Gc<Str> = as_str, "a string";
     list: Gc<List> = as_list, "a list";
+    array: Gc<Array> = as_array, "an array";
     dict: Gc<Dict> = as_dict, "a dict";
 }
 

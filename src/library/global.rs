@@ -28,7 +28,7 @@ natives! {
     Asks "list(iterable)" => to_list,
     /// A new dict made of `[key, value]` pairs, or a copy of a dict.
     Asks "dict(pairs)" => dict::from_pairs,
-    /// How many items a list, dict, range or collection has, or code points a string.
+    /// How many items a list, array, dict, range or collection has, or code points a string.
     Reads "len(value)" => len,
     /// The ints from `start` up to but not including `end`. `range(end)` starts at 0.
     Reads "range(start, [end], step = 1)" => range,
@@ -93,6 +93,7 @@ pub fn to_list(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 fn length(store: &mut Store, value: Value) -> Result<u128> {
     let len = match value.view() {
         View::List(list) => Some(list.len()),
+        View::Array(array) => Some(array.len()),
         View::Str(string) => Some(string.len()),
         View::Dict(dict) => Some(dict.len()),
         View::Range(range) => return Ok(range.len()),

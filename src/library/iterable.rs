@@ -183,14 +183,20 @@ fn add(vm: &mut Vm, a: Value, b: Value) -> Result<Value> {
 }
 
 fn sum(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    if let Some(list) = args[0].as_list()
-        && let Some(total) = unboxed_sum(list.items(&mut vm.store.heap), &vm.store.signals)
-    {
+    let zero = Value::int(0);
+    let unboxed = match args[0].view() {
+        View::List(list) => unboxed_sum(zero, list.items(&mut vm.store.heap), &vm.store.signals),
+        View::Array(array) => {
+            array.fold_blocks(zero, |total, items| unboxed_sum(total, items, &vm.signals))
+        }
+        _ => None,
+    };
+    if let Some(total) = unboxed {
         return Ok(total);
     }
     let mut walk = Walk::new(vm, args[0])?;
     // Adding to a number gives a number or fails, so the total needs no root.
-    let mut total = Value::int(0);
+    let mut total = zero;
     while let Some(item) = walk.next(vm)? {
         total = add(vm, total, item)?;
     }
@@ -198,17 +204,17 @@ fn sum(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 }
 
 /// Gives up on overflow or when asked to stop, and leaves the error to the general walk.
-fn unboxed_sum(items: Items, signals: &Signals) -> Option<Value> {
+fn unboxed_sum(start: Value, items: Items, signals: &Signals) -> Option<Value> {
     let may_go_on = || (!signals.asks_to_stop()).then_some(());
     match items {
         Items::Ints(ints) => (ints.chunks(ITEMS_PER_POLL))
-            .try_fold(0i64, |total, chunk| {
+            .try_fold(start.as_int()?, |total, chunk| {
                 may_go_on()?;
                 scan::sum(total, chunk)
             })
             .map(Value::int),
         Items::Floats(floats) if !floats.is_empty() => (floats.chunks(ITEMS_PER_POLL))
-            .try_fold(0.0, |total, chunk| {
+            .try_fold(start.as_number()?, |total, chunk| {
                 may_go_on().map(|()| chunk.iter().fold(total, |total, float| total + float))
             })
             .map(Value::float),

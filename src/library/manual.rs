@@ -27,6 +27,7 @@ fn tables() -> Vec<(String, String)> {
         Tag::List,
         Tag::Dict,
         Tag::Range,
+        Tag::Array,
     ] {
         tables.push((
             tag.name().into(),

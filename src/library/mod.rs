@@ -48,6 +48,7 @@ macro_rules! method {
 }
 
 mod argument;
+mod array;
 mod collections;
 mod dict;
 mod global;
@@ -93,6 +94,7 @@ pub static CATALOG: Catalog = Catalog {
         &math::MODULE,
         &string::MODULE,
         &collections::MODULE,
+        &array::MODULE,
         &io::MODULE,
         &time::MODULE,
         &random::MODULE,
@@ -106,6 +108,7 @@ pub static CATALOG: Catalog = Catalog {
         &io::FILE,
         &random::RANDOM,
     ],
+    array: &array::ARRAY,
     next_item: iterator::next_item,
     items: OnceLock::new(),
 };
@@ -127,6 +130,12 @@ fn methods(receiver: Tag) -> &'static [&'static [Native]] {
         iterable::JOIN_METHOD,
         iterator::OP_ITER,
     ];
+    static ARRAY: &[&[Native]] = &[
+        array::METHODS,
+        iterable::METHODS,
+        iterable::JOIN_METHOD,
+        iterator::OP_ITER,
+    ];
     match receiver {
         Tag::Int => INT,
         Tag::Float => FLOAT,
@@ -134,6 +143,7 @@ fn methods(receiver: Tag) -> &'static [&'static [Native]] {
         Tag::List => LIST,
         Tag::Dict => DICT,
         Tag::Range => RANGE,
+        Tag::Array => ARRAY,
         _ => &[],
     }
 }

@@ -26,6 +26,8 @@ natives! {
     Asks "min(first, *rest)" => extreme::<false>,
     /// The greatest of several values, or of one iterable's items; the first of equals.
     Asks "max(first, *rest)" => extreme::<true>,
+    /// `low` if the value is below that, `high` if it is above that, and else the value.
+    Asks "clamp(value, low, high)" => clamp,
     /// The greatest int that is not above the number.
     Reads "floor(number)" => |store, args| rounded(store, args[0], "the argument of `floor`", f64::floor),
     /// The least int that is not below the number.
@@ -205,17 +207,16 @@ fn extreme<const MAX: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
         let last = range.get(range.len() - 1).map_or(best, Value::int);
         return better::<MAX>(vm, best, last);
     }
-    if let Some(list) = args[0].as_list() {
-        let unboxed = match list.items(&mut vm.store.heap) {
-            Items::Ints(ints) => unboxed_extreme::<_, MAX>(ints, &vm.store.signals).map(Value::int),
-            Items::Floats(all) => {
-                unboxed_extreme::<_, MAX>(all, &vm.store.signals).map(Value::float)
-            }
-            _ => None,
-        };
-        if let Some(found) = unboxed {
-            return Ok(found);
+    let signals = &vm.store.signals;
+    let unboxed = match args[0].view() {
+        View::List(list) => unboxed_extreme::<MAX>(best, list.items(&mut vm.store.heap), signals),
+        View::Array(array) => {
+            array.fold_blocks(best, |best, it| unboxed_extreme::<MAX>(best, it, signals))
         }
+        _ => None,
+    };
+    if let Some(found) = unboxed {
+        return Ok(found);
     }
     let (best_root, item_root) = (vm.root(best), vm.root(best));
     while let Some(item) = walk.next(vm)? {
@@ -227,12 +228,37 @@ fn extreme<const MAX: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 }
 
 /// Gives up when asked to stop, and leaves that to the general walk.
-fn unboxed_extreme<T: Copy + PartialOrd + Default, const MAX: bool>(
-    items: &[T],
-    signals: &Signals,
-) -> Option<T> {
-    (items.chunks(ITEMS_PER_POLL)).try_fold(*items.first()?, |best, chunk| {
-        (!signals.asks_to_stop()).then(|| scan::extreme::<T, MAX>(best, chunk))
+fn unboxed_extreme<const MAX: bool>(best: Value, items: Items, signals: &Signals) -> Option<Value> {
+    fn among<T: Copy + PartialOrd + Default, const MAX: bool>(
+        best: T,
+        items: &[T],
+        signals: &Signals,
+    ) -> Option<T> {
+        (items.chunks(ITEMS_PER_POLL)).try_fold(best, |best, chunk| {
+            (!signals.asks_to_stop()).then(|| scan::extreme::<T, MAX>(best, chunk))
+        })
+    }
+    match items {
+        Items::Ints(ints) => among::<_, MAX>(best.as_int()?, ints, signals).map(Value::int),
+        Items::Floats(all) => among::<_, MAX>(best.as_float()?, all, signals).map(Value::float),
+        _ => None,
+    }
+}
+
+fn clamp(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let (value, low, high) = (args[0], args[1], args[2]);
+    if is_less(vm, high, low)? {
+        let [low, high] = [low, high].map(|bound| text::brief(vm, bound));
+        raise!(
+            vm,
+            Value,
+            "the low bound of `clamp`, {low}, is above the high one, {high}"
+        );
+    }
+    Ok(match is_less(vm, value, low)? {
+        true => low,
+        false if is_less(vm, high, value)? => high,
+        false => value,
     })
 }
 

@@ -50,6 +50,11 @@ natives! {
         let string = receiver(store, args)?;
         split_characters(store, string.text())
     },
+    /// Its UTF-8, as a new `u8` array.
+    Reads "to_bytes(self)" => |store, args| {
+        let string = receiver(store, args)?;
+        store.byte_array(string.text().as_bytes()).map(Value::from)
+    },
     /// The string with the character `fill` before it, as often as it takes to reach `width`.
     Reads "pad_left(self, width, fill = \" \")" => pad::<true>,
     /// The string with the character `fill` after it, as often as it takes to reach `width`.

@@ -11,11 +11,12 @@ natives! {
     /// The items as they are now.
     Asks "items_now(iterable)" => |vm, args| match args[0].view() {
         View::Range(_) => Ok(args[0]),
+        View::Array(array) => vm.array_slice(array, 0..array.len()).map(Value::from),
         _ => vm.collect_list(args[0]).map(Value::from),
     },
     /// The items as they are now, last first.
     Asks "items_reversed(iterable)" => items_reversed,
-    /// The items of a list or range as they are now, or at least those that `other` has partners for.
+    /// The items of a list, array or range as they are now, or at least those that `other` has partners for.
     Reads "items_to_pair(sequence, other)" => items_to_pair,
     /// A dict's keys as they are now.
     Reads "keys_now(dict)" => dict::keys,
@@ -41,13 +42,17 @@ fn items_reversed(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 }
 
 fn items_to_pair(store: &mut Store, args: &[Value]) -> Result<Value> {
-    let Some(list) = args[0].as_list() else {
-        return Ok(args[0]);
-    };
     let partners = match args[1].view() {
         View::List(other) => other.len(),
+        View::Array(other) => other.len(),
         View::Range(other) => usize::try_from(other.len()).unwrap_or(usize::MAX),
         _ => usize::MAX,
     };
-    (store.list_slice(list, 0..list.len().min(partners))).map(Value::from)
+    Ok(match args[0].view() {
+        View::List(list) => store.list_slice(list, 0..list.len().min(partners))?.into(),
+        View::Array(array) => store
+            .array_slice(array, 0..array.len().min(partners))?
+            .into(),
+        _ => args[0],
+    })
 }

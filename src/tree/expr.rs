@@ -91,7 +91,7 @@ pub enum Test {
     /// A dict with this string key, or an instance or error with this field.
     HasKey(Symbol),
     Variant(EnumId, u32),
-    /// A list or a range, whose `map` and kin are the built-in ones.
+    /// A list, an array or a range, whose `map` and kin are the built-in ones.
     Sequence,
     Dict,
     /// A function written in the script.

@@ -9,7 +9,7 @@ use std::cell::Cell;
 #[derive(Debug, Default)]
 pub struct Profile {
     /// The kinds of the results, and the notes above them.
-    seen: Cell<u32>,
+    seen: Cell<u64>,
     operands: [Cell<u32>; 2],
     /// The shapes of receivers or callees, each plus one.
     shapes: [Cell<u32>; 8],
@@ -20,25 +20,25 @@ pub struct Profile {
 }
 
 impl Profile {
-    const STORAGE_SHIFT: u32 = 25;
+    const STORAGE_SHIFT: u32 = 32;
     const SEVERAL: i64 = -1;
     /// A negative index or dividend, a step other than 1, a string that is not ASCII, or a missing key.
-    pub const UNUSUAL: u32 = 1 << 29;
+    pub const UNUSUAL: u64 = 1 << 36;
     /// More shapes than are kept.
-    pub const MEGAMORPHIC: u32 = 1 << 30;
+    pub const MEGAMORPHIC: u64 = 1 << 37;
     /// The statement has raised.
-    pub const RAISED: u32 = 1 << 31;
+    pub const RAISED: u64 = 1 << 38;
 
     /// Records kinds of result, or notes.
     #[inline(always)]
-    pub fn note(&self, bits: u32) {
-        self.seen.set(self.seen.get() | bits);
+    pub fn note(&self, bits: impl Into<u64>) {
+        self.seen.set(self.seen.get() | bits.into());
     }
 
     /// Records an element of a list, and that list's storage.
     #[inline(always)]
     pub fn note_element(&self, kind: u32, storage: u32) {
-        self.note(kind | storage << Self::STORAGE_SHIFT);
+        self.note(u64::from(kind) | u64::from(storage) << Self::STORAGE_SHIFT);
     }
 
     #[inline(always)]
@@ -106,16 +106,16 @@ impl Profile {
 
 #[cfg(feature = "jit")]
 impl Profile {
-    pub fn has(&self, note: u32) -> bool {
+    pub fn has(&self, note: u64) -> bool {
         self.seen.get() & note != 0
     }
 
     pub fn results(&self) -> u32 {
-        self.seen.get() & ((1 << Self::STORAGE_SHIFT) - 1)
+        self.seen.get() as u32
     }
 
     pub fn storages(&self) -> u32 {
-        self.seen.get() >> Self::STORAGE_SHIFT & 15
+        (self.seen.get() >> Self::STORAGE_SHIFT) as u32 & 15
     }
 
     pub fn operand(&self, index: usize) -> u32 {

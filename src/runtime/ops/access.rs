@@ -19,6 +19,10 @@ pub fn get_item(vm: &mut Vm, target: Value, index: Value) -> Result<Value> {
             let position = resolve_index(index, list.len());
             (position.and_then(|at| list.get(at)), list.len() as u128)
         }
+        (View::Array(array), Some(index)) => {
+            let position = resolve_index(index, array.len());
+            (position.and_then(|at| array.get(at)), array.len() as u128)
+        }
         (View::Str(string), Some(index)) => {
             let character = resolve_index(index, string.len()).map(|at| vm.char_at(string, at));
             (character.map(|it| vm.char_string(it)), string.len() as u128)
@@ -47,12 +51,16 @@ pub fn set_item(vm: &mut Vm, target: Value, index: Value, value: Value) -> Resul
             Some(position) => list.set(vm, position, value),
             None => Err(out_of_range(vm, target, index, list.len() as u128)),
         },
+        (View::Array(array), Some(int)) => match resolve_index(int, array.len()) {
+            Some(position) => array.set(vm, position, value),
+            None => Err(out_of_range(vm, target, index, array.len() as u128)),
+        },
         (View::Str(_), _) => Err(vm.error_with_help(
             ErrorKind::Type,
             "a string cannot be changed",
             "build a new one: `text[:i] + part + text[i + 1:]`",
         )),
-        (View::List(_), None) => Err(not_indexable(vm, target, index)),
+        (View::List(_) | View::Array(_), None) => Err(not_indexable(vm, target, index)),
         _ => match vm.call_operator(Operator::SetItem, target, &[index, value]) {
             Some(result) => result.map(drop),
             None => raise!(
@@ -91,7 +99,9 @@ pub fn out_of_range(vm: &mut Store, target: Value, index: Value, len: u128) -> R
 fn not_indexable(vm: &mut Vm, target: Value, index: Value) -> Raised {
     let (kind, found) = (vm.describe(target), vm.describe(index));
     let message = match target.tag() {
-        Tag::List | Tag::Str | Tag::Range => format!("{kind} is indexed by an int, not {found}"),
+        Tag::List | Tag::Array | Tag::Str | Tag::Range => {
+            format!("{kind} is indexed by an int, not {found}")
+        }
         _ => format!("{kind} cannot be indexed"),
     };
     let help = match (target.tag(), index.tag()) {
@@ -107,6 +117,7 @@ fn not_indexable(vm: &mut Vm, target: Value, index: Value) -> Raised {
 pub fn slice(vm: &mut Store, target: Value, start: Value, end: Value) -> Result<Value> {
     let len = match target.view() {
         View::List(list) => list.len(),
+        View::Array(array) => array.len(),
         View::Str(string) => string.len(),
         _ => raise!(vm, Type, "{} cannot be sliced", vm.describe(target)),
     };
@@ -114,12 +125,14 @@ pub fn slice(vm: &mut Store, target: Value, start: Value, end: Value) -> Result<
     let end = slice_bound(vm, end, len)?.unwrap_or(len).max(start);
     match target.view() {
         View::List(list) => vm.list_slice(list, start..end).map(Value::from),
+        View::Array(array) => vm.array_slice(array, start..end).map(Value::from),
         View::Str(string) if end - start < len => vm.slice_str(string, start..end).map(Value::from),
         _ => Ok(target),
     }
 }
 
-fn slice_bound(vm: &mut Store, bound: Value, len: usize) -> Result<Option<usize>> {
+/// The position that an end of a slice means, unless it was left out.
+pub fn slice_bound(vm: &mut Store, bound: Value, len: usize) -> Result<Option<usize>> {
     let len = len as i64;
     match bound.view() {
         View::Undefined => Ok(None),

@@ -7,7 +7,8 @@ use crate::runtime::heap::Gc;
 use crate::runtime::value::scan::ITEMS_PER_POLL;
 use crate::runtime::value::search::find_once;
 use crate::runtime::value::{
-    Dict, INT_LIMIT, Items, List, Operator, Range, Result, Tag, Value, View, exact_int, raise, scan,
+    Array, Dict, INT_LIMIT, Items, List, Operator, Range, Result, Tag, Value, View, exact_int,
+    raise, scan,
 };
 use crate::runtime::vm::Vm;
 use crate::tree::BinaryOp;
@@ -55,6 +56,7 @@ fn equals_in_full(vm: &mut Vm, a: Value, b: Value) -> Result<bool> {
         (View::List(x), View::List(y)) if x != y && x.len() == y.len() => descend(vm, a, b, |vm| {
             Ok(first_difference(vm, x, y)?.is_none() && x.len() == y.len())
         }),
+        (View::Array(x), View::Array(y)) if x != y && x.len() == y.len() => same_elements(vm, x, y),
         (View::Dict(x), View::Dict(y)) if x != y && x.len() == y.len() => {
             descend(vm, a, b, |vm| same_entries(vm, x, y))
         }
@@ -107,6 +109,45 @@ fn first_difference(vm: &mut Vm, a: Gc<List>, b: Gc<List>) -> Result<Option<usiz
         vm.check_interrupt()?;
     }
     Ok(None)
+}
+
+fn same_elements(vm: &mut Vm, a: Gc<Array>, b: Gc<Array>) -> Result<bool> {
+    let (mut lefts, mut rights) = (a.blocks(), b.blocks());
+    while let Some(pair) = lefts.next().zip(rights.next()) {
+        let are_equal = match pair {
+            (Items::Ints(a), Items::Ints(b)) => a == b,
+            (Items::Floats(a), Items::Floats(b)) => scan::mismatch(a, b).is_none(),
+            (Items::Ints(ints), Items::Floats(floats))
+            | (Items::Floats(floats), Items::Ints(ints)) => {
+                (ints.iter().zip(floats)).all(|(&int, float)| exact_int(*float) == Some(int))
+            }
+            _ => false,
+        };
+        if !are_equal {
+            return Ok(false);
+        }
+        vm.check_interrupt()?;
+    }
+    Ok(true)
+}
+
+fn has_element(vm: &mut Vm, array: Gc<Array>, needle: Value) -> Result<bool> {
+    let int = needle.as_int().or(needle.as_float().and_then(exact_int));
+    let float =
+        (needle.as_number()).filter(|&it| needle.tag() == Tag::Float || exact_int(it) == int);
+    let mut blocks = array.blocks();
+    while let Some(items) = blocks.next() {
+        let position = match (items, int, float) {
+            (Items::Ints(ints), Some(int), _) => scan::position(ints, int),
+            (Items::Floats(floats), _, Some(float)) => scan::position(floats, float),
+            _ => break,
+        };
+        if position.is_some() {
+            return Ok(true);
+        }
+        vm.check_interrupt()?;
+    }
+    Ok(false)
 }
 
 fn same_entries(vm: &mut Vm, a: Gc<Dict>, b: Gc<Dict>) -> Result<bool> {
@@ -198,6 +239,7 @@ pub fn contains(vm: &mut Vm, container: Value, needle: Value) -> Result<bool> {
     match (keys.map_or(container.view(), View::Dict), needle.view()) {
         (View::Dict(dict), _) => Ok(dict.find(vm, needle)?.is_some()),
         (View::List(list), _) => Ok(position(vm, list, needle)?.is_some()),
+        (View::Array(array), _) => has_element(vm, array, needle),
         (View::Str(string), View::Str(part)) => {
             Ok(find_once(vm, string.text(), part.text())?.is_some())
         }

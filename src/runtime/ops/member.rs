@@ -143,6 +143,7 @@ fn find_data(vm: &mut Vm, receiver: Value, name: Symbol) -> Result<Option<Value>
             (items.find(|&(known, _)| known == vm.name(name))).map(|(_, value)| value)
         }
         View::List(list) => (vm.name(name) == "length").then(|| Value::int(list.len() as i64)),
+        View::Array(array) if vm.name(name) == "kind" => Some(vm.string(array.kind().name())?),
         View::Range(range) => match vm.name(name) {
             "start" => Some(Value::int(range.start)),
             "end" => Some(Value::int(range.end)),
@@ -244,6 +245,7 @@ pub fn member_names(vm: &Vm, value: Value) -> Vec<&str> {
             (vm.catalog().module_items(module.get()).map(|item| item.0)).collect()
         }
         View::List(_) => vec!["length"],
+        View::Array(_) => vec!["kind"],
         View::Range(_) => RANGE_FIELDS.into(),
         View::Error(_) => ERROR_FIELDS.into(),
         _ => Vec::new(),
@@ -293,7 +295,7 @@ fn suggestion(vm: &Vm, receiver: Value, name: Symbol) -> Option<String> {
         }
     }
     match (receiver.tag(), text) {
-        (Tag::Str | Tag::Dict | Tag::Range, "length" | "size") => {
+        (Tag::Str | Tag::Dict | Tag::Range | Tag::Array, "length" | "size") => {
             return Some("write `.len()`".into());
         }
         (Tag::Range, "step_by") => return Some("write `range(start, end, step)`".into()),

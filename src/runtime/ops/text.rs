@@ -117,6 +117,11 @@ pub fn write_quoted(vm: &mut Vm, out: &mut String, value: Value) -> Result<()> {
             Ok(())
         }
         View::List(list) => enclose(vm, out, value, ["[", "]"], list.iter(), write_quoted),
+        View::Array(array) => {
+            out.extend(["Array(\"", array.kind().name(), "\", "]);
+            let elements = (0..).map_while(|index| array.get(index));
+            enclose(vm, out, value, ["[", "])"], elements, write_quoted)
+        }
         View::Dict(dict) => enclose(vm, out, value, ["{", "}"], dict.iter(), write_entry),
         View::Instance(instance) => {
             out.push_str(vm.type_name(value));
@@ -311,7 +316,9 @@ pub fn brief(vm: &Store, value: Value) -> String {
                 payload,
             ]);
         }
-        View::Dict(_) | View::Instance(_) | View::Error(_) => out = vm.describe(value),
+        View::Dict(_) | View::Array(_) | View::Instance(_) | View::Error(_) => {
+            out = vm.describe(value)
+        }
         _ => write_leaf(vm, &mut out, value),
     }
     out

@@ -6,14 +6,15 @@
 //! |---|---|---|---|
 //! | ints that cannot overflow | the step | the next int | the first int past the end |
 //! | any other range | the range | the next index | 1 once it has ended |
-//! | a list | the list | the next index | |
+//! | a list or an array | itself | the next index | |
 //! | a string | the string | the next byte offset | |
 //! | a dict | the dict | the next position | its version |
 //! | an object with `op_next` | the object | | |
 
 use crate::runtime::heap::Gc;
 use crate::runtime::value::{
-    Dict, ErrorKind, List, Operator, Raised, Result, Storage, Store, Tag, Value, View, raise,
+    Array, Dict, ErrorKind, Items, List, Operator, Raised, Result, Storage, Store, Tag, Value,
+    View, raise,
 };
 use crate::runtime::vm::{Frame, Vm};
 use crate::tree::Slot;
@@ -92,7 +93,7 @@ impl Walk {
     #[inline(always)]
     fn over_builtin(source: Value) -> Option<Walk> {
         match source.view() {
-            View::List(_) | View::Str(_) => Some(Walk::over(source, 0)),
+            View::List(_) | View::Array(_) | View::Str(_) => Some(Walk::over(source, 0)),
             View::Dict(dict) => Some(Walk::over(source, dict.version() as i64)),
             View::Range(range) => {
                 Walk::counted(range.start, range.end, range.step, range.inclusive)
@@ -147,6 +148,9 @@ impl Walk {
                 self.cursor += character.map_or(0, char::len_utf8) as i64;
                 Ok(character.map(|character| vm.char_string(character)))
             }
+            View::Array(array) => Ok(array
+                .get(self.cursor as usize)
+                .inspect(|_| self.cursor += 1)),
             View::Range(range) if self.limit == 0 => {
                 let item = range.get((self.cursor as u64).into());
                 self.cursor = self.cursor.wrapping_add(1);
@@ -209,6 +213,26 @@ fn not_iterable(vm: &mut Vm, source: Value, is_from_op_iter: bool) -> Raised {
 }
 
 impl Store {
+    fn list_of_array(&mut self, array: Gc<Array>) -> Result<Gc<List>> {
+        let storage = array
+            .kind()
+            .bounds()
+            .map_or(Storage::Float, |_| Storage::Int);
+        let list = self.list_with_capacity(storage, array.len())?;
+        let mut blocks = array.blocks();
+        while let Some(items) = blocks.next() {
+            match items {
+                Items::Ints(ints) => list.push_all(self, ints.iter().map(|&it| Value::int(it)))?,
+                Items::Floats(all) => {
+                    list.push_all(self, all.iter().map(|&it| Value::float(it)))?
+                }
+                _ => {}
+            }
+            self.check_interrupt()?;
+        }
+        Ok(list)
+    }
+
     /// The meaning of `range(start, end, step)`.
     pub fn range_of(&mut self, start: Value, end: Value, step: Value) -> Result<Value> {
         match [start, end, step].map(|bound| bound.as_int().ok_or(bound)) {
@@ -226,6 +250,7 @@ impl Vm {
     pub fn collect_list(&mut self, iterable: Value) -> Result<Gc<List>> {
         let list = match iterable.view() {
             View::List(list) => return self.list_slice(list, 0..list.len()),
+            View::Array(array) => return self.list_of_array(array),
             View::Range(range) => {
                 let len = usize::try_from(range.len()).unwrap_or(usize::MAX);
                 self.list_with_capacity(Storage::Int, len)?

@@ -1,5 +1,6 @@
 //! Values: their tags, each kind of object, errors, and the [`Store`] that makes them.
 
+mod array;
 pub mod buffer;
 mod calls;
 mod definitions;
@@ -23,6 +24,7 @@ mod tagged;
 mod trace;
 mod types;
 
+pub use array::{Array, ArrayKind};
 pub use buffer::HasStore;
 pub use calls::Calls;
 pub use definitions::{Definition, EnumLayout, Module, ModuleState};

@@ -54,6 +54,8 @@ pub struct Store {
     pub(super) ascii_strings: Vec<Gc<Str>>,
     pub(super) spare_text: String,
     pub(in crate::runtime) foreign_types: Vec<ForeignType>,
+    /// What calling the type `Array` runs.
+    pub(in crate::runtime) array_constructor: Option<Value>,
     pub(in crate::runtime) has_custom_equality: bool,
     pub(super) definitions: Definitions,
     pub(super) rooted: RootPages,
@@ -77,6 +79,7 @@ impl Store {
             hasher: RandomState::default(),
             spare_text: String::new(),
             foreign_types,
+            array_constructor: None,
             has_custom_equality: false,
             definitions: Definitions::default(),
             rooted: RootPages::default(),

@@ -4,8 +4,8 @@
 //! zeroed memory reads as null.
 
 use super::{
-    Bound, Class, Closure, Definition, Dict, ErrorObject, ForeignBox, HostFunction, Instance, List,
-    Range, Str, Type, VarCell, Variant,
+    Array, Bound, Class, Closure, Definition, Dict, ErrorObject, ForeignBox, HostFunction,
+    Instance, List, Range, Str, Type, VarCell, Variant,
 };
 use crate::runtime::heap::{Gc, Header};
 
@@ -34,6 +34,7 @@ pub enum Tag {
     List,
     Dict,
     Range,
+    Array,
     Closure,
     Bound,
     Instance,
@@ -61,6 +62,16 @@ impl Tag {
     #[inline(always)]
     pub fn is_heap(self) -> bool {
         self >= Tag::FIRST_HEAP
+    }
+
+    /// Whether the [shape](Value::shape) of its values says more than the tag.
+    #[inline(always)]
+    pub fn has_detail(self) -> bool {
+        use Tag::*;
+        matches!(
+            self,
+            Instance | Variant | Class | Foreign | Closure | Bound | Array
+        )
     }
 
     /// This tag as a member of a bit set.
@@ -152,6 +163,7 @@ heap_values! {
     List(List) as_list,
     Dict(Dict) as_dict,
     Range(Range) as_range,
+    Array(Array) as_array,
     Closure(Closure) as_closure,
     Bound(Bound) as_bound,
     Instance(Instance) as_instance,
@@ -265,20 +277,12 @@ impl Value {
         unsafe { Value::from_parts(object.kind().into(), object.address() as u64) }
     }
 
-    /// A number that two values share only if they have the same fields and methods, and if
-    /// they are closures or bound methods, the same code.
+    /// A number that two values share only if they have the same fields and methods, the same
+    /// code if they run any, and the same kind of element if they are arrays.
     #[inline(always)]
     pub fn shape(self) -> u32 {
         match (self.tag, self.header()) {
-            (
-                Tag::Instance
-                | Tag::Variant
-                | Tag::Class
-                | Tag::Foreign
-                | Tag::Closure
-                | Tag::Bound,
-                Some(header),
-            ) => Self::shape_of(self.tag, header.detail()),
+            (tag, Some(header)) if tag.has_detail() => Self::shape_of(self.tag, header.detail()),
             _ => self.tag as u32,
         }
     }

@@ -131,6 +131,7 @@ impl<R: FnMut(&Definitions, &mut Tracer)> Graph for Objects<'_, R> {
                 scan_container(object, tracer);
                 return foreign.owned_bytes();
             }
+            View::Array(array) => return array.owned_bytes(),
             View::Closure(closure) => {
                 tracer.visit(closure.routine().definition.header());
                 tracer.visit_all(closure.captures().iter().copied());
@@ -181,6 +182,7 @@ impl<R: FnMut(&Definitions, &mut Tracer)> Graph for Objects<'_, R> {
             match view(object) {
                 View::List(list) => return list.release(discards),
                 View::Dict(dict) => return dict.release(discards),
+                View::Array(array) => return array.release(discards),
                 View::Error(_) => (address as *mut ErrorObject).drop_in_place(),
                 View::Foreign(_) => (address as *mut ForeignBox).drop_in_place(),
                 View::Host(_) => {

@@ -3,7 +3,7 @@
 use super::{ErrorKind, Result, Store, Tag, Value, View, raise};
 
 /// The name of each core type's value, and what `type` gives for its members.
-const CORE_NAMES: [(&str, &str); 10] = [
+const CORE_NAMES: [(&str, &str); 11] = [
     ("Null", "null"),
     ("Unit", "unit"),
     ("Bool", "bool"),
@@ -13,6 +13,7 @@ const CORE_NAMES: [(&str, &str); 10] = [
     ("List", "list"),
     ("Dict", "dict"),
     ("Range", "range"),
+    ("Array", "array"),
     ("Function", "function"),
 ];
 
@@ -23,7 +24,7 @@ const FUNCTION_TAGS: u32 = Tag::Closure.bit()
     | Tag::Constructor.bit();
 
 /// The tags of the members of each core type, and then of `Error`.
-const CORE_TAGS: [u32; 11] = [
+const CORE_TAGS: [u32; 12] = [
     Tag::Null.bit(),
     Tag::Unit.bit(),
     Tag::Bool.bit(),
@@ -33,6 +34,7 @@ const CORE_TAGS: [u32; 11] = [
     Tag::List.bit(),
     Tag::Dict.bit(),
     Tag::Range.bit(),
+    Tag::Array.bit(),
     FUNCTION_TAGS,
     Tag::Error.bit(),
 ];
@@ -43,6 +45,8 @@ const CORE_TAGS: [u32; 11] = [
 pub struct Type(pub(in crate::runtime) u32);
 
 impl Type {
+    /// The one core type that is imported, and that can be called.
+    pub(in crate::runtime) const ARRAY: Type = Type(9);
     const FIRST_ERROR: usize = CORE_TAGS.len();
     const FIRST_FOREIGN: usize = Self::FIRST_ERROR + ErrorKind::ALL.len();
 
@@ -55,9 +59,9 @@ impl Type {
         (core.chain(["Error"])).chain(ErrorKind::ALL.iter().map(|kind| kind.name()))
     }
 
-    /// The core types and the kinds of error, by name.
+    /// The types that are in scope everywhere, by name.
     pub(in crate::runtime) fn built_in() -> impl Iterator<Item = (&'static str, Type)> {
-        Self::names().zip((0..).map(Type))
+        (Self::names().zip((0..).map(Type))).filter(|it| it.1 != Type::ARRAY)
     }
 
     /// The set of its members' tags, if the tag alone decides membership.

@@ -3,7 +3,7 @@
 use super::{Frame, Native, Run, Vm};
 use crate::runtime::heap::{Activity, Gc};
 use crate::runtime::value::{
-    Closure, ErrorKind, Operator, Raised, Result, Store, Str, Tag, Value, View,
+    Closure, ErrorKind, Operator, Raised, Result, Store, Str, Tag, Type, Value, View,
 };
 use crate::syntax::closest;
 use crate::tree::{Function, FunctionKind, ParamKind, Slot};
@@ -18,7 +18,10 @@ impl Store {
         let View::Type(kind) = kind.view() else {
             return None;
         };
-        self.foreign_types[kind.foreign_index()?].constructor
+        match kind {
+            Type::ARRAY => self.array_constructor,
+            _ => self.foreign_types[kind.foreign_index()?].constructor,
+        }
     }
 
     pub fn is_callable(&self, value: Value) -> bool {
@@ -382,7 +385,9 @@ impl Vm {
             }
             (Tag::Enum, name) => Some(format!("name one of its variants: `{name}.Variant(…)`")),
             (Tag::Instance, _) => Some("give its class an `op_call` method".into()),
-            (Tag::List | Tag::Dict | Tag::Str, _) => Some("index with brackets: `value[i]`".into()),
+            (Tag::List | Tag::Array | Tag::Dict | Tag::Str, _) => {
+                Some("index with brackets: `value[i]`".into())
+            }
             (Tag::Variant, _) => Some("a variant without payload takes no parentheses".into()),
             _ => None,
         };

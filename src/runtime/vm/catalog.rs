@@ -13,11 +13,12 @@ pub struct Catalog {
     pub globals: &'static [&'static [Native]],
     /// What lowering calls of its own accord. No script can name them.
     pub helpers: &'static [Native],
-    /// The methods of ints, floats, strings, lists, dicts and ranges.
+    /// The methods of ints, floats, strings, and the other core types.
     pub methods: fn(Tag) -> &'static [&'static [Native]],
     pub modules: &'static [&'static NativeModule],
     /// Every native type, whether or not a module exports it. Their names differ.
     pub types: &'static [&'static NativeType],
+    pub array: &'static NativeType,
     /// Steps the library's own iterators without a call of `op_next`; none for other objects.
     pub next_item: fn(&mut Vm, &ForeignBox) -> Option<Result<Option<Value>>>,
     /// Starts empty.
@@ -106,7 +107,10 @@ impl Catalog {
         self.methods_of(receiver).find(|method| method.name == name)
     }
 
-    pub(super) fn type_of(&self, native: &NativeType) -> Type {
+    pub fn type_of(&self, native: &NativeType) -> Type {
+        if native.name == self.array.name {
+            return Type::ARRAY;
+        }
         let is_it = |known: &&NativeType| known.name == native.name;
         let index = self.types.iter().position(is_it);
         Type::foreign(index.expect("every native type is listed in the catalog"))

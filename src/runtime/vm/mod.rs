@@ -117,6 +117,7 @@ impl Vm {
     ) -> Box<Vm> {
         let types = catalog.types.iter().map(|&native| native.into());
         let mut store = Store::new(limits, types.collect());
+        store.array_constructor = catalog.array.constructor.as_ref().map(Value::from);
         Box::new(Vm {
             args: store.new_list().into(),
             store,

@@ -306,14 +306,14 @@ impl Translator<'_> {
         self.finish_checked_call(stmt, result)
     }
 
-    /// Calls a built-in that can neither collect nor change anything but lists and dicts.
+    /// Calls a built-in that can neither collect nor change anything but lists, arrays and dicts.
     fn call_changing(&mut self, stmt: &Stmt, native: &'static Native, args: &[Val]) -> Emit<()> {
         let [frame, count] = self.spill(args);
         self.close_windows();
         self.record_positions();
         let (args, writes) = (
             [frame, count, self.address_of(native)],
-            region::ALL_OF_LISTS | region::ALL_OF_DICTS,
+            region::ALL_OF_LISTS | region::ALL_OF_DICTS | region::ARRAY_ELEMENTS.mask(),
         );
         let tag = self.call_engine(helpers::call_changing as *const (), &args, writes);
         let result = self.helper_result(tag, result_kinds(stmt));

@@ -18,6 +18,7 @@ const BY_CONTENT: Kinds = NUMBER
     | Tag::List.bit()
     | Tag::Dict.bit()
     | Tag::Range.bit()
+    | Tag::Array.bit()
     | Tag::Variant.bit();
 
 fn conditions(op: BinaryOp) -> (Cond, FloatCond) {

@@ -211,26 +211,29 @@ impl Translator<'_> {
             (_, Some(_)) => self.ir.bool(true),
             _ => self.is_kind(target, Tag::List.bit()),
         };
-        self.choose(is_list, Odds::Unknown, |this, is_list| match only(kinds) {
-            _ if is_list => {
-                let list = this.narrow(target, Tag::List)?;
-                this.element(profile, list, index)
-            }
-            Some(Tag::Dict) => {
-                let dict = this.narrow(target, Tag::Dict)?;
-                this.key(profile, profile.results(), dict, index)
-            }
-            Some(Tag::Str) => {
-                let (string, is_unusual) = (
-                    this.narrow(target, Tag::Str)?,
-                    profile.has(Profile::UNUSUAL),
-                );
-                let code = this.code_at(string, index, is_unusual)?;
-                Ok(this.character(code, !is_unusual))
-            }
-            _ => {
-                let args = [this.halves(target), this.halves(index)].concat();
-                this.call_pure(helpers::get_item as *const (), &args, profile.results())
+        self.choose(is_list, Odds::Unknown, |this, is_list| {
+            match only(kinds & !Tag::List.bit()) {
+                _ if is_list => {
+                    let list = this.narrow(target, Tag::List)?;
+                    this.element(profile, list, index)
+                }
+                Some(Tag::Array) => this.array_element(profile, target, index),
+                Some(Tag::Dict) => {
+                    let dict = this.narrow(target, Tag::Dict)?;
+                    this.key(profile, profile.results(), dict, index)
+                }
+                Some(Tag::Str) => {
+                    let (string, is_unusual) = (
+                        this.narrow(target, Tag::Str)?,
+                        profile.has(Profile::UNUSUAL),
+                    );
+                    let code = this.code_at(string, index, is_unusual)?;
+                    Ok(this.character(code, !is_unusual))
+                }
+                _ => {
+                    let args = [this.halves(target), this.halves(index)].concat();
+                    this.call_pure(helpers::get_item as *const (), &args, profile.results())
+                }
             }
         })
     }
@@ -242,7 +245,7 @@ impl Translator<'_> {
             Test::Record => Tag::Dict.bit() | Tag::Instance.bit() | Tag::Error.bit(),
             Test::Dict => Tag::Dict.bit(),
             Test::Closure => Tag::Closure.bit(),
-            Test::Sequence => Tag::List.bit() | Tag::Range.bit(),
+            Test::Sequence => Tag::List.bit() | Tag::Array.bit() | Tag::Range.bit(),
             Test::HasKey(name) => return self.has_key(profile, val, name),
             Test::IntBetween(low, high) => {
                 return self.test_kind(val, Tag::Int, |this, int| {

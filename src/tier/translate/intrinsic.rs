@@ -62,10 +62,15 @@ impl Translator<'_> {
                 self.guard(holds, ExitReason::Error)?;
                 self.constant(Value::UNIT)
             }
-            ("len" | "is_empty", &[container], Some(tag @ (Tag::List | Tag::Str | Tag::Dict))) => {
+            (
+                "len" | "is_empty",
+                &[container],
+                Some(tag @ (Tag::List | Tag::Array | Tag::Str | Tag::Dict)),
+            ) => {
                 let container = self.narrow(container, tag)?;
                 let len = match tag {
                     Tag::List => self.list_len(container),
+                    Tag::Array => self.array_len(container),
                     Tag::Str => self.string_len(container),
                     _ => self.dict_len(container),
                 };
@@ -268,6 +273,12 @@ impl Translator<'_> {
             ("trailing_zeros", &[int]) => self.ir.unary(UnaryOp::Ctz, int),
             ("min", &[first, _, ..]) => ints[1..].iter().fold(first, |a, &b| self.ir.min(a, b)),
             ("max", &[first, _, ..]) => ints[1..].iter().fold(first, |a, &b| self.ir.max(a, b)),
+            ("clamp", &[int, low, high]) => {
+                let are_in_order = self.ir.compare(Cond::Le, low, high);
+                self.guard(are_in_order, ExitReason::Error)?;
+                let raised = self.ir.max(int, low);
+                self.ir.min(raised, high)
+            }
             ("wrapping_add", &[a, b]) => self.ir.add(a, b),
             ("wrapping_sub", &[a, b]) => self.ir.sub(a, b),
             ("wrapping_mul", &[a, b]) => self.ir.mul(a, b),
@@ -314,6 +325,15 @@ impl Translator<'_> {
                 };
                 let whole = self.ir.unary(op, float);
                 (Tag::Int, self.truncate(whole)?)
+            }
+            ("clamp", &[float, low, high]) => {
+                let are_swapped = self.ir.float_compare(FloatCond::Lt, high, low);
+                let are_in_order = self.ir.not(are_swapped);
+                self.guard(are_in_order, ExitReason::Error)?;
+                let [is_low, is_high] = [(float, low), (high, float)]
+                    .map(|(a, b)| self.ir.float_compare(FloatCond::Lt, a, b));
+                let lowered = self.ir.select(is_high, high, float);
+                (Tag::Float, self.ir.select(is_low, low, lowered))
             }
             ("round", &[float]) => (Tag::Int, self.round(float)?),
             ("min" | "max", &[first, _, ..]) => {

@@ -39,6 +39,9 @@ pub mod region {
     /// What code that is to be explained counts and marks.
     pub const NOTES: Region = Region::new(15);
 
+    /// An array's length and the address of its elements.
+    pub const ARRAYS: Region = Region::new(32);
+    pub const ARRAY_ELEMENTS: Region = Region::new(33);
     pub const ALL: u64 = u64::MAX;
     /// `LISTS` and the elements of every storage.
     pub const ALL_OF_LISTS: u64 = 0b11111 << 8;
@@ -55,7 +58,7 @@ pub mod region {
     }
 
     pub fn global(id: GlobalId) -> Region {
-        Region::new(32 + (id.0 % 32) as u8)
+        Region::new(35 + (id.0 % 29) as u8)
     }
 }
 

@@ -9,6 +9,7 @@
 
 mod arguments;
 mod arith;
+mod array;
 mod barrier;
 mod call;
 mod carry;

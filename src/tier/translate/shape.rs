@@ -10,14 +10,6 @@ use crate::runtime::{ClassLayout, RecordLayout, Tag, Value};
 use crate::tier::ExitReason;
 use crate::tree::{ClassId, Profile, Stmt};
 
-/// Whether a shape says more than its tag.
-fn has_detail(tag: Tag) -> bool {
-    matches!(
-        tag,
-        Tag::Instance | Tag::Variant | Tag::Class | Tag::Closure | Tag::Bound | Tag::Foreign
-    )
-}
-
 impl Translator<'_> {
     /// Drops the shapes that have died from a statement's profiles. The code keeps the others
     /// alive, so that their ids cannot go to anything else while it guards on them.
@@ -35,7 +27,7 @@ impl Translator<'_> {
                 definition.is_some()
                     || match tag {
                         Tag::Dict | Tag::Bound => detail == 0,
-                        _ => !has_detail(tag) || tag == Tag::Foreign,
+                        _ => !tag.has_detail() || matches!(tag, Tag::Foreign | Tag::Array),
                     }
             });
         };
@@ -61,7 +53,7 @@ impl Translator<'_> {
 
     /// The shapes to specialise a site for, or none if there have been too many.
     pub(super) fn shapes(&mut self, profile: &Profile, val: Val) -> Emit<Vec<u32>> {
-        let plain = only(val.kinds).filter(|&tag| !has_detail(tag));
+        let plain = only(val.kinds).filter(|&tag| !tag.has_detail());
         if let Some(shape) = val.shape.or(plain.map(|tag| tag as u32)) {
             return Ok(vec![shape]);
         }
@@ -75,7 +67,7 @@ impl Translator<'_> {
         for shape in profile.shapes() {
             // A dict can change its keys, so those are checked at each use.
             let tag = Value::split_shape(shape).0;
-            let shape = if has_detail(tag) { shape } else { tag as u32 };
+            let shape = if tag.has_detail() { shape } else { tag as u32 };
             if tag.bit() & val.kinds != 0 && !shapes.contains(&shape) {
                 shapes.push(shape);
             }
@@ -89,7 +81,7 @@ impl Translator<'_> {
 
     pub(super) fn has_shape(&mut self, val: Val, shape: u32) -> Emit<Ir> {
         let (tag, detail) = Value::split_shape(shape);
-        if !has_detail(tag) {
+        if !tag.has_detail() {
             return Ok(self.is_kind(val, tag.bit()));
         }
         let verdict = self.test_kind(val, tag, |this, object| {
@@ -103,7 +95,7 @@ impl Translator<'_> {
     fn assume_shape(&mut self, val: Val, shape: u32, proof: Ir) -> Val {
         let (tag, _) = Value::split_shape(shape);
         let mut val = self.assume(val, tag, proof);
-        if has_detail(tag) && val.shape.is_none() {
+        if tag.has_detail() && val.shape.is_none() {
             val.bits = self.ir.pin(val.bits, proof);
         }
         Val {

@@ -7,7 +7,7 @@ use hotleaf_jit::{Odds, Value as Ir};
 
 use super::divide::tested_remainder;
 use super::memory::{at, region};
-use super::value::{ANY, INT, Val};
+use super::value::{ANY, INT, Val, only};
 use super::{Emit, Halt, SLOW_PATHS, Translator};
 use crate::runtime::{Operator, Tag, VarCell};
 use crate::tier::ExitReason;
@@ -261,18 +261,19 @@ impl Translator<'_> {
 
     fn set_index(&mut self, profile: &Profile, target: Val, index: Val, value: Val) -> Emit<()> {
         let kinds = self.container_kinds(profile, target)?;
-        if kinds & !(Tag::List.bit() | Tag::Dict.bit()) != 0 {
-            return Err(Halt::Unsupported);
-        }
-        let is_list = match kinds == Tag::List.bit() | Tag::Dict.bit() {
-            true => self.is_kind(target, Tag::List.bit()),
-            false => self.ir.bool(kinds == Tag::List.bit()),
+        let other = only(kinds & !Tag::List.bit());
+        let is_list = match other {
+            _ if kinds == Tag::List.bit() => self.ir.bool(true),
+            Some(tag @ (Tag::Dict | Tag::Array)) if kinds == tag.bit() => self.ir.bool(false),
+            Some(Tag::Dict | Tag::Array) => self.is_kind(target, Tag::List.bit()),
+            _ => return Err(Halt::Unsupported),
         };
         self.choose(is_list, Odds::Unknown, |this, is_list| {
-            let target = this.narrow(target, if is_list { Tag::List } else { Tag::Dict })?;
-            match is_list {
-                true => this.set_element(profile, target, index, value)?,
-                false => this.set_key(profile, target, index, value)?,
+            let target = this.narrow(target, other.filter(|_| !is_list).unwrap_or(Tag::List))?;
+            match other {
+                _ if is_list => this.set_element(profile, target, index, value)?,
+                Some(Tag::Array) => this.set_array_element(profile, [target, index], value)?,
+                _ => this.set_key(profile, target, index, value)?,
             }
             Ok(this.constant(crate::runtime::Value::UNIT))
         })?;

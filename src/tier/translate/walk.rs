@@ -5,6 +5,7 @@ use std::mem::offset_of;
 use hotleaf_jit::{CheckedOp, Cond, Load, Odds, Value as Ir, Width};
 
 use super::arguments::Args;
+use super::array::kind_of;
 use super::memory::region;
 use super::peel::usual_rounds;
 use super::value::{ANY, INT, Val, only};
@@ -69,7 +70,7 @@ impl Translator<'_> {
                 let (parts, inclusive) = self.range_parts(source);
                 return Some(self.counting(parts, inclusive));
             }
-            Tag::List | Tag::Str => zero,
+            Tag::List | Tag::Array | Tag::Str => zero,
             Tag::Dict => self.dict_version(source),
             Tag::Instance => self
                 .layout_of(source.shape?)
@@ -236,6 +237,12 @@ impl Translator<'_> {
                     let len = this.list_len(source);
                     let proof = this.unless_done(&walk, Cond::ULt, len)?;
                     let element = this.load_element(profile, source, cursor, proof)?;
+                    this.advance(&walk, &[(item, element)], stmt.next)
+                }
+                (Tag::Array, _) => {
+                    let len = this.array_len(source);
+                    let proof = this.unless_done(&walk, Cond::ULt, len)?;
+                    let element = this.load_from_array((source, kind_of(shape)), cursor, proof);
                     this.advance(&walk, &[(item, element)], stmt.next)
                 }
                 (Tag::Str, _) => this.next_character(&walk, source),

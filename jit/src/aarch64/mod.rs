@@ -91,6 +91,10 @@ impl Cpu for Aarch64 {
     fn has_lanes(&self, op: VectorOp, lane: Lane) -> bool {
         vector::exists(op, lane)
     }
+
+    fn truncates_lanes(&self) -> bool {
+        true
+    }
 }
 
 impl Target for Aarch64 {

@@ -5,12 +5,18 @@ use dynasmrt::DynasmApi;
 use super::{Aarch64, FLOAT_SCRATCH, SCRATCH, SP, TEMP};
 use crate::codegen::mir::Mem;
 use crate::codegen::target::{Loc, Reg};
-use crate::ir::{BinaryOp, FloatOp, Lane, LaneTest, UnaryOp, VectorOp};
+use crate::ir::{BinaryOp, FloatOp, Lane, LaneTest, UnaryOp, VectorOp, Width};
 
 pub(super) const BYTES: i64 = 16;
 
-/// Assembles an instruction on vectors for lanes of any width, or of any but the widest.
+/// Assembles an instruction on vectors for lanes of any width, of any but the widest, or of floats.
 macro_rules! by_lane {
+    (floats $self:ident, $lane:expr; $name:ident $($reg:expr),+) => {
+        match $lane {
+            Lane::I64 => asm!($self; $name $(V($reg).D2),+),
+            _ => asm!($self; $name $(V($reg).S4),+),
+        }
+    };
     ($self:ident, $lane:expr; $name:ident $($reg:expr),+ $(; $count:expr)?) => {
         match $lane {
             Lane::I64 => asm!($self; $name $(V($reg).D2),+ $(, $count)?),
@@ -28,15 +34,21 @@ macro_rules! by_lane {
 
 pub(super) fn exists(op: VectorOp, lane: Lane) -> bool {
     use BinaryOp::*;
-    use UnaryOp::{Ceil, FloatToInt, Floor, IntToFloat, Popcnt, Sqrt, Trunc};
+    use UnaryOp::{Ceil, FloatToInt, Floor, IntToFloat, Popcnt, Sqrt, ToSingle, Trunc};
     match op {
-        VectorOp::Binary(Add | Sub | And | Or | Xor) => true,
-        VectorOp::Binary(Mul | Min | Max) => lane != Lane::I64,
-        VectorOp::Binary(Shl | Shr | Sar)
-        | VectorOp::Unary(Sqrt | Floor | Ceil | Trunc | IntToFloat | FloatToInt | Popcnt)
-        | VectorOp::MulHalves { .. }
-        | VectorOp::Float(_)
-        | VectorOp::Reverse => lane == Lane::I64,
+        VectorOp::Binary(Add | Sub | And | Or | Xor | Shl | Shr | Sar) => true,
+        VectorOp::Binary(Mul | Min | Max) | VectorOp::MinUnsigned | VectorOp::MaxUnsigned => {
+            lane != Lane::I64
+        }
+        VectorOp::Binary(MulHighSigned | MulHighUnsigned) => matches!(lane, Lane::I16 | Lane::I32),
+        VectorOp::MulPairs => lane == Lane::I16,
+        VectorOp::SumOfBytes => lane == Lane::I8,
+        VectorOp::Unary(Sqrt | Floor | Ceil | Trunc | IntToFloat | Popcnt) | VectorOp::Float(_) => {
+            lane >= Lane::I32
+        }
+        VectorOp::Unary(FloatToInt | ToSingle) | VectorOp::MulHalves { .. } | VectorOp::Reverse => {
+            lane == Lane::I64
+        }
         VectorOp::Binary(_) | VectorOp::Unary(_) | VectorOp::OrOfThree => false,
         _ => true,
     }
@@ -99,6 +111,7 @@ impl Aarch64 {
                     Lane::I64 => asm!(self; dup V(d).D2, x16),
                 }
             }
+            VectorOp::SplatSingle => asm!(self; fcvt S(d), D(arg(0)); dup V(d).S4, V(d).S[0]),
             VectorOp::First => match lane {
                 Lane::I8 => asm!(self; smov X(d), V(arg(0)).B[0]),
                 Lane::I16 => asm!(self; smov X(d), V(arg(0)).H[0]),
@@ -106,6 +119,13 @@ impl Aarch64 {
                 Lane::I64 => self.mov(Loc::Reg(dst), args[0]),
             },
             VectorOp::Binary(op) => self.binary_lanes(op, lane, d, arg(0), arg(1)),
+            VectorOp::MinUnsigned => by_lane!(narrow self, lane; umin d, arg(0), arg(1)),
+            VectorOp::MaxUnsigned => by_lane!(narrow self, lane; umax d, arg(0), arg(1)),
+            VectorOp::MulPairs => {
+                self.whole_products(true, lane, d, arg(0), arg(1));
+                asm!(self; addp V(d).S4, v31.S4, V(d).S4);
+            }
+            VectorOp::SumOfBytes => self.add_up_bytes(Lane::I64, d, arg(0)),
             VectorOp::Shift(op, count) => self.shift_lanes(op, lane, d, arg(0), count.into()),
             VectorOp::MulHalves { signed } => {
                 asm!(self; xtn v31.S2, V(arg(0)).D2; xtn V(d).S2, V(arg(1)).D2);
@@ -117,13 +137,13 @@ impl Aarch64 {
             VectorOp::Float(op) => {
                 let (a, b) = (arg(0), arg(1));
                 match op {
-                    FloatOp::Add => asm!(self; fadd V(d).D2, V(a).D2, V(b).D2),
-                    FloatOp::Sub => asm!(self; fsub V(d).D2, V(a).D2, V(b).D2),
-                    FloatOp::Mul => asm!(self; fmul V(d).D2, V(a).D2, V(b).D2),
-                    FloatOp::Div => asm!(self; fdiv V(d).D2, V(a).D2, V(b).D2),
+                    FloatOp::Add => by_lane!(floats self, lane; fadd d, a, b),
+                    FloatOp::Sub => by_lane!(floats self, lane; fsub d, a, b),
+                    FloatOp::Mul => by_lane!(floats self, lane; fmul d, a, b),
+                    FloatOp::Div => by_lane!(floats self, lane; fdiv d, a, b),
                 }
             }
-            VectorOp::Unary(op) => self.unary_lanes(op, d, arg(0)),
+            VectorOp::Unary(op) => self.unary_lanes(op, lane, d, arg(0)),
             VectorOp::Compare(test) => self.compare_lanes(test, lane, d, arg(0), arg(1)),
             VectorOp::Select(test) => {
                 self.compare_lanes(test, lane, FLOAT_SCRATCH.number(), arg(0), arg(1));
@@ -149,10 +169,47 @@ impl Aarch64 {
             BinaryOp::Or => asm!(self; orr V(d).B16, V(a).B16, V(b).B16),
             BinaryOp::Xor => asm!(self; eor V(d).B16, V(a).B16, V(b).B16),
             // A negative count shifts right.
-            BinaryOp::Shl => asm!(self; ushl V(d).D2, V(a).D2, V(b).D2),
-            BinaryOp::Shr => asm!(self; neg v31.D2, V(b).D2; ushl V(d).D2, V(a).D2, v31.D2),
-            BinaryOp::Sar => asm!(self; neg v31.D2, V(b).D2; sshl V(d).D2, V(a).D2, v31.D2),
+            BinaryOp::Shl => by_lane!(self, lane; ushl d, a, b),
+            BinaryOp::Shr | BinaryOp::Sar => {
+                let count = FLOAT_SCRATCH.number();
+                by_lane!(self, lane; neg count, b);
+                match op {
+                    BinaryOp::Shr => by_lane!(self, lane; ushl d, a, count),
+                    _ => by_lane!(self, lane; sshl d, a, count),
+                }
+            }
+            BinaryOp::MulHighSigned | BinaryOp::MulHighUnsigned => {
+                self.whole_products(op == BinaryOp::MulHighSigned, lane, d, a, b);
+                match lane {
+                    Lane::I16 => asm!(self; uzp2 V(d).H8, v31.H8, V(d).H8),
+                    _ => asm!(self; uzp2 V(d).S4, v31.S4, V(d).S4),
+                }
+            }
             _ => unreachable!("there is no vector {op:?}"),
+        }
+    }
+
+    /// Leaves the products of the lower lanes in the scratch register, and the others in `d`.
+    fn whole_products(&mut self, signed: bool, lane: Lane, d: u8, a: u8, b: u8) {
+        macro_rules! multiply {
+            ($lower:ident $upper:ident) => {
+                match lane {
+                    Lane::I16 => asm!(self; $lower v31.S4, V(a).H4, V(b).H4; $upper V(d).S4, V(a).H8, V(b).H8),
+                    _ => asm!(self; $lower v31.D2, V(a).S2, V(b).S2; $upper V(d).D2, V(a).S4, V(b).S4),
+                }
+            };
+        }
+        match signed {
+            true => multiply!(smull smull2),
+            false => multiply!(umull umull2),
+        }
+    }
+
+    /// Sums the bytes of each 32-bit or 64-bit lane.
+    fn add_up_bytes(&mut self, lane: Lane, d: u8, a: u8) {
+        asm!(self; uaddlp V(d).H8, V(a).B16; uaddlp V(d).S4, V(d).H8);
+        if lane == Lane::I64 {
+            asm!(self; uaddlp V(d).D2, V(d).S4);
         }
     }
 
@@ -164,20 +221,19 @@ impl Aarch64 {
         }
     }
 
-    fn unary_lanes(&mut self, op: UnaryOp, d: u8, a: u8) {
+    fn unary_lanes(&mut self, op: UnaryOp, lane: Lane, d: u8, a: u8) {
         match op {
-            UnaryOp::Sqrt => asm!(self; fsqrt V(d).D2, V(a).D2),
-            UnaryOp::Floor => asm!(self; frintm V(d).D2, V(a).D2),
-            UnaryOp::Ceil => asm!(self; frintp V(d).D2, V(a).D2),
-            UnaryOp::Trunc => asm!(self; frintz V(d).D2, V(a).D2),
-            UnaryOp::IntToFloat => asm!(self; scvtf V(d).D2, V(a).D2),
-            UnaryOp::FloatToInt => asm!(self; fcvtzs V(d).D2, V(a).D2),
-            UnaryOp::Popcnt => asm!(self
-                ; cnt V(d).B16, V(a).B16
-                ; uaddlp V(d).H8, V(d).B16
-                ; uaddlp V(d).S4, V(d).H8
-                ; uaddlp V(d).D2, V(d).S4
-            ),
+            UnaryOp::Sqrt => by_lane!(floats self, lane; fsqrt d, a),
+            UnaryOp::Floor => by_lane!(floats self, lane; frintm d, a),
+            UnaryOp::Ceil => by_lane!(floats self, lane; frintp d, a),
+            UnaryOp::Trunc => by_lane!(floats self, lane; frintz d, a),
+            UnaryOp::IntToFloat => by_lane!(floats self, lane; scvtf d, a),
+            UnaryOp::FloatToInt => by_lane!(floats self, lane; fcvtzs d, a),
+            UnaryOp::ToSingle => asm!(self; fcvtn V(d).S2, V(a).D2; fcvtl V(d).D2, V(d).S2),
+            UnaryOp::Popcnt => {
+                asm!(self; cnt V(d).B16, V(a).B16);
+                self.add_up_bytes(lane, d, d);
+            }
             _ => unreachable!("there is no vector {op:?}"),
         }
     }
@@ -186,9 +242,10 @@ impl Aarch64 {
         match test {
             LaneTest::Eq => by_lane!(self, lane; cmeq d, a, b),
             LaneTest::Gt => by_lane!(self, lane; cmgt d, a, b),
-            LaneTest::FloatEq => asm!(self; fcmeq V(d).D2, V(a).D2, V(b).D2),
-            LaneTest::FloatGt => asm!(self; fcmgt V(d).D2, V(a).D2, V(b).D2),
-            LaneTest::FloatGe => asm!(self; fcmge V(d).D2, V(a).D2, V(b).D2),
+            LaneTest::Above => by_lane!(self, lane; cmhi d, a, b),
+            LaneTest::FloatEq => by_lane!(floats self, lane; fcmeq d, a, b),
+            LaneTest::FloatGt => by_lane!(floats self, lane; fcmgt d, a, b),
+            LaneTest::FloatGe => by_lane!(floats self, lane; fcmge d, a, b),
             LaneTest::Overlap => asm!(self; and V(d).B16, V(a).B16, V(b).B16),
         }
     }
@@ -233,7 +290,10 @@ impl Aarch64 {
         {
             match wide {
                 Lane::I16 => asm!(self; uxtl V(d).H8, V(d).B8),
+                Lane::I32 if mem.width.is_signed() => asm!(self; sxtl V(d).S4, V(d).H4),
                 Lane::I32 => asm!(self; uxtl V(d).S4, V(d).H4),
+                _ if mem.width == Width::F32 => asm!(self; fcvtl V(d).D2, V(d).S2),
+                _ if mem.width.is_signed() => asm!(self; sxtl V(d).D2, V(d).S2),
                 _ => asm!(self; uxtl V(d).D2, V(d).S2),
             }
         }
@@ -254,6 +314,7 @@ impl Aarch64 {
             .filter(|&it| it <= lane && it.bytes() > element)
         {
             match wide {
+                Lane::I64 if mem.width == Width::F32 => asm!(self; fcvtn v31.S2, V(s).D2),
                 Lane::I64 => asm!(self; xtn v31.S2, V(s).D2),
                 Lane::I32 => asm!(self; xtn v31.H4, V(s).S4),
                 _ => asm!(self; xtn v31.B8, V(s).H8),

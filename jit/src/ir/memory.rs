@@ -57,6 +57,10 @@ impl Width {
         }
     }
 
+    pub(crate) fn is_signed(self) -> bool {
+        matches!(self, Self::I16 | Self::I32 | Self::I64)
+    }
+
     /// The operations that turn a value into what a load gives once it has been stored, each with
     /// its second operand if it has one.
     pub(crate) fn narrowing(self) -> Vec<(Op, Option<i64>)> {

@@ -314,9 +314,10 @@ pub(crate) enum Op {
     /// `[condition]`: tells range analysis that it holds.
     Assume,
     Vector(VectorOp, Lane),
-    /// `[base, index]`: consecutive elements, each extended with zeros to fill its lane.
+    /// `[base, index]`: consecutive elements, each extended to fill its lane.
     LoadLanes(Access, Lane),
-    /// `[base, index, vector]`. Each lane fits in its element, as an unsigned number if it is wider.
+    /// `[base, index, vector]`. Unless the CPU [truncates](super::Cpu::truncates_lanes), an int
+    /// for an element of one or two bytes must fill it, or fit in it as an unsigned number.
     StoreLanes(Access, Lane),
 }
 

@@ -5,7 +5,7 @@
 
 use super::{BinaryOp, FloatOp, UnaryOp};
 
-/// The width of each lane. Ints in narrow lanes are signed, and floats take the widest.
+/// The width of each lane. Floats have double precision in the widest, and single in the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) enum Lane {
     I8,
@@ -28,6 +28,10 @@ impl Lane {
     pub fn least(self) -> i64 {
         -1 << (self.bits() - 1)
     }
+
+    pub fn of_bytes(bytes: i64) -> Self {
+        Self::ALL[bytes.ilog2() as usize]
+    }
 }
 
 /// A comparison of two vectors, lane by lane. Those of floats are false for NaN.
@@ -35,6 +39,8 @@ impl Lane {
 pub(crate) enum LaneTest {
     Eq,
     Gt,
+    /// Greater, as unsigned numbers.
+    Above,
     FloatEq,
     FloatGt,
     FloatGe,
@@ -46,16 +52,25 @@ pub(crate) enum LaneTest {
 pub(crate) enum VectorOp {
     /// An int or a float in every lane.
     Splat,
-    /// The lowest lane, as an int or a float.
+    /// A float in every lane, rounded to single precision.
+    SplatSingle,
+    /// The lowest lane, as a signed int or a float.
     First,
-    /// The count of a shift is in the same lane of the second operand, and is below 64.
+    /// The count of a shift is in the same lane of the second operand, and is below 64. The high
+    /// half of a product is as wide as the lane.
     Binary(BinaryOp),
+    MinUnsigned,
+    MaxUnsigned,
     /// By a count from 1 to one less than the lane's bits.
     Shift(BinaryOp, u8),
     /// The whole product of the low 32 bits of each lane.
     MulHalves {
         signed: bool,
     },
+    /// For 16-bit lanes: each 32 bits get the sum of two signed products.
+    MulPairs,
+    /// For 8-bit lanes: each 64 bits get the sum of their unsigned bytes.
+    SumOfBytes,
     /// The bits that are set in any of three.
     OrOfThree,
     Float(FloatOp),
@@ -80,4 +95,6 @@ pub(crate) trait Cpu {
     /// The size of a vector, or zero if it has none.
     fn vector_bytes(&self) -> i64;
     fn has_lanes(&self, op: VectorOp, lane: Lane) -> bool;
+    /// Whether a lane may have more bits than the element that it is stored in.
+    fn truncates_lanes(&self) -> bool;
 }

@@ -148,9 +148,11 @@ impl Verifier<'_> {
             Op::StoreLanes(..) => is(&[I64, I64, Vector], Proof),
             Op::Vector(op, _) => match op {
                 VectorOp::Splat => is(&[I64], Vector) || is(&[F64], Vector),
+                VectorOp::SplatSingle => is(&[F64], Vector),
                 VectorOp::First => is(&[Vector], I64) || is(&[Vector], F64),
                 VectorOp::Shift(..)
                 | VectorOp::Unary(_)
+                | VectorOp::SumOfBytes
                 | VectorOp::Down(_)
                 | VectorOp::Reverse => is(&[Vector], Vector),
                 VectorOp::OrOfThree => is(&[Vector; 3], Vector),

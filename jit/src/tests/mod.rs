@@ -4,6 +4,7 @@ mod differential;
 mod evaluate;
 mod generate;
 mod harness;
+mod kernels;
 #[cfg(feature = "disassemble")]
 mod machine_code;
 mod memory;

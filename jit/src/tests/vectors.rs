@@ -6,7 +6,14 @@ use crate::{
     Type, UnaryOp, Value, Width,
 };
 
-const WIDTHS: [Width; 4] = [Width::U8, Width::U16, Width::U32, Width::I64];
+const WIDTHS: [Width; 6] = [
+    Width::U8,
+    Width::U16,
+    Width::I16,
+    Width::U32,
+    Width::I32,
+    Width::I64,
+];
 const WORDS: usize = 400;
 
 /// Given an element, the total so far and an exit, gives what to store and the new total.

@@ -143,6 +143,10 @@ impl Cpu for X64 {
     fn has_lanes(&self, op: VectorOp, lane: Lane) -> bool {
         vector::exists(op, lane, self.features.avx512)
     }
+
+    fn truncates_lanes(&self) -> bool {
+        self.features.avx512
+    }
 }
 
 impl Target for X64 {

@@ -8,7 +8,7 @@ use super::vex::{M0F, M3A, M38, NO_PREFIX, Opcode, P66, PF2, PF3, UNUSED};
 use super::{SCRATCH, X64};
 use crate::codegen::mir::Mem;
 use crate::codegen::target::{Loc, Reg};
-use crate::ir::{BinaryOp, Cpu, FloatOp, Lane, LaneTest, UnaryOp, VectorOp};
+use crate::ir::{BinaryOp, Cpu, FloatOp, Lane, LaneTest, UnaryOp, VectorOp, Width};
 
 const K1: Reg = Reg(1);
 const LOAD: Opcode = Opcode::new(NO_PREFIX, M0F, 0x10);
@@ -18,26 +18,43 @@ const FROM_INT: Opcode = Opcode::new(P66, M0F, 0x6e).wide(true);
 const TO_INT: Opcode = Opcode::new(P66, M0F, 0x7e).wide(true);
 const PERMUTE_QUADS: Opcode = Opcode::new(P66, M3A, 0x00).wide(true);
 const SHUFFLE_DOUBLES: Opcode = Opcode::new(P66, M0F, 0x70);
+/// `vcvtps2pd` and `vcvtpd2ps`
+const TO_DOUBLES: Opcode = Opcode::new(NO_PREFIX, M0F, 0x5a);
+const TO_SINGLES: Opcode = Opcode::new(P66, M0F, 0x5a).wide(true);
 
 pub(super) fn exists(op: VectorOp, lane: Lane, avx512: bool) -> bool {
     use BinaryOp::*;
+    use UnaryOp::{Ceil, FloatToInt, Floor, IntToFloat, Popcnt, Sqrt, ToSingle, Trunc};
     let is_wide = lane == Lane::I64;
     match op {
         VectorOp::Binary(Add | Sub | And | Or | Xor) => true,
         VectorOp::Binary(Min | Max) => !is_wide || avx512,
+        VectorOp::MinUnsigned | VectorOp::MaxUnsigned => !is_wide,
         VectorOp::Binary(Mul) | VectorOp::Shift(Sar, _) => lane != Lane::I8 && (!is_wide || avx512),
+        VectorOp::Binary(MulHighSigned | MulHighUnsigned) | VectorOp::MulPairs => lane == Lane::I16,
+        VectorOp::SumOfBytes => lane == Lane::I8,
         VectorOp::Shift(..) => lane != Lane::I8,
-        VectorOp::Binary(Shl | Shr) | VectorOp::Reverse | VectorOp::MulHalves { .. } => is_wide,
-        VectorOp::Binary(Sar)
-        | VectorOp::Unary(UnaryOp::Popcnt | UnaryOp::IntToFloat | UnaryOp::FloatToInt) => {
-            is_wide && avx512
-        }
-        VectorOp::Unary(UnaryOp::Sqrt | UnaryOp::Floor | UnaryOp::Ceil | UnaryOp::Trunc)
-        | VectorOp::Float(_) => is_wide,
-        VectorOp::OrOfThree => avx512,
+        VectorOp::Binary(op @ (Shl | Shr | Sar)) => match lane {
+            Lane::I8 => false,
+            Lane::I16 => avx512,
+            Lane::I32 => true,
+            Lane::I64 => avx512 || op != Sar,
+        },
+        VectorOp::Reverse | VectorOp::MulHalves { .. } | VectorOp::Unary(ToSingle) => is_wide,
+        VectorOp::Unary(IntToFloat) => lane == Lane::I32 || is_wide && avx512,
+        VectorOp::Unary(FloatToInt) => is_wide && avx512,
+        VectorOp::Unary(Popcnt) => lane >= Lane::I32 && avx512,
+        VectorOp::Unary(Sqrt | Floor | Ceil | Trunc) | VectorOp::Float(_) => lane >= Lane::I32,
+        VectorOp::OrOfThree | VectorOp::Compare(LaneTest::Above) => avx512,
         VectorOp::Binary(_) | VectorOp::Unary(_) => false,
         _ => true,
     }
+}
+
+/// An instruction whose prefix says whether its floats are doubles.
+fn of_floats(byte: u8, lane: Lane) -> Opcode {
+    let is_wide = lane == Lane::I64;
+    Opcode::new(if is_wide { P66 } else { NO_PREFIX }, M0F, byte).wide(is_wide)
 }
 
 fn float_opcode(op: FloatOp) -> u8 {
@@ -62,15 +79,26 @@ fn binary_opcode(op: BinaryOp, lane: Lane) -> Opcode {
         (BinaryOp::Min, _) => (M38, 0x38 + u8::from(lane != Lane::I8)),
         (BinaryOp::Max, Lane::I16) => (M0F, 0xee),
         (BinaryOp::Max, _) => (M38, 0x3c + u8::from(lane != Lane::I8)),
+        (BinaryOp::MulHighUnsigned, _) => (M0F, 0xe4),
+        (BinaryOp::MulHighSigned, _) => (M0F, 0xe5),
+        (BinaryOp::Shr, Lane::I16) => (M38, 0x10),
+        (BinaryOp::Sar, Lane::I16) => (M38, 0x11),
+        (BinaryOp::Shl, Lane::I16) => (M38, 0x12),
         (BinaryOp::Shr, _) => (M38, 0x45),
         (BinaryOp::Sar, _) => (M38, 0x46),
         (BinaryOp::Shl, _) => (M38, 0x47),
         _ => unreachable!("there is no vector {op:?}"),
     };
-    Opcode::new(P66, map, byte).wide(lane == Lane::I64)
+    Opcode::new(P66, map, byte).wide(lane == Lane::I64 || lane == Lane::I16 && op.is_shift())
 }
 
-/// `vpmovzx` from elements of this size, whose opcode the matching `vpmov` down shares.
+fn unsigned_extreme_opcode(is_least: bool, lane: Lane) -> Opcode {
+    let (map, least) = [(M0F, 0xda), (M38, 0x3a), (M38, 0x3b)][lane as usize];
+    Opcode::new(P66, map, if is_least { least } else { least + 4 })
+}
+
+/// `vpmovzx` from elements of this size, whose opcode the matching `vpmov` down shares. That of
+/// `vpmovsx` is 16 less.
 fn resizing_opcode(element: i64, lane: Lane) -> u8 {
     match element {
         1 => 0x2f + lane as u8,
@@ -148,6 +176,11 @@ impl X64 {
                 let broadcast = Opcode::new(P66, M38, [0x78, 0x79, 0x58, 0x59][lane as usize]);
                 self.lanes(broadcast.wide(avx512 && is_wide), dst, UNUSED, dst);
             }
+            // `vcvtsd2ss`
+            VectorOp::SplatSingle => {
+                self.encode(Opcode::new(PF2, M0F, 0x5a), 16, dst, arg(0), args[0].into());
+                self.emit_vector(VectorOp::Splat, lane, dst, &[Loc::Reg(dst)]);
+            }
             VectorOp::First => {
                 self.mov(Loc::Reg(dst), args[0]);
                 match lane {
@@ -158,6 +191,17 @@ impl X64 {
                 }
             }
             VectorOp::Binary(op) => self.lanes(binary_opcode(op, lane), dst, arg(0), arg(1)),
+            VectorOp::MinUnsigned | VectorOp::MaxUnsigned => {
+                let opcode = unsigned_extreme_opcode(op == VectorOp::MinUnsigned, lane);
+                self.lanes(opcode, dst, arg(0), arg(1));
+            }
+            // `vpmaddwd`
+            VectorOp::MulPairs => self.lanes(Opcode::new(P66, M0F, 0xf5), dst, arg(0), arg(1)),
+            // `vpsadbw`, which sums the distances from zero.
+            VectorOp::SumOfBytes => {
+                self.mov(Loc::Reg(self.float_scratch), Loc::Imm(0));
+                self.lanes(Opcode::new(P66, M0F, 0xf6), dst, arg(0), self.float_scratch);
+            }
             // `vpternlog`, whose result is also its first operand.
             VectorOp::OrOfThree => {
                 let mut regs = [0, 1, 2].map(arg);
@@ -179,17 +223,23 @@ impl X64 {
             }
             VectorOp::MulHalves { .. } => self.lanes(wide(P66, M0F, 0xf4), dst, arg(0), arg(1)),
             VectorOp::Float(op) => {
-                self.lanes(wide(P66, M0F, float_opcode(op)), dst, arg(0), arg(1))
+                self.lanes(of_floats(float_opcode(op), lane), dst, arg(0), arg(1))
+            }
+            VectorOp::Unary(UnaryOp::ToSingle) => {
+                self.lanes(TO_SINGLES, dst, UNUSED, arg(0));
+                self.lanes(TO_DOUBLES, dst, UNUSED, dst);
             }
             VectorOp::Unary(op) => {
+                let round = Opcode::new(P66, M3A, 0x08 + u8::from(is_wide)).wide(is_wide);
                 let opcode = match op {
-                    UnaryOp::Sqrt => wide(P66, M0F, 0x51),
-                    UnaryOp::Floor => wide(P66, M3A, 0x09).with(9),
-                    UnaryOp::Ceil => wide(P66, M3A, 0x09).with(10),
-                    UnaryOp::Trunc => wide(P66, M3A, 0x09).with(11),
-                    UnaryOp::IntToFloat => wide(PF3, M0F, 0xe6),
+                    UnaryOp::Sqrt => of_floats(0x51, lane),
+                    UnaryOp::Floor => round.with(9),
+                    UnaryOp::Ceil => round.with(10),
+                    UnaryOp::Trunc => round.with(11),
+                    UnaryOp::IntToFloat if is_wide => wide(PF3, M0F, 0xe6),
+                    UnaryOp::IntToFloat => of_floats(0x5b, lane),
                     UnaryOp::FloatToInt => wide(P66, M0F, 0x7a),
-                    UnaryOp::Popcnt => wide(P66, M38, 0x55),
+                    UnaryOp::Popcnt => Opcode::new(P66, M38, 0x55).wide(is_wide),
                     _ => unreachable!("there is no vector {op:?}"),
                 };
                 self.lanes(opcode, dst, UNUSED, arg(0));
@@ -249,23 +299,19 @@ impl X64 {
         }
     }
 
-    /// `vcmppd`. Flipping one bit of its predicate negates it, NaN included.
-    fn float_comparison(test: LaneTest, result: bool) -> Option<Opcode> {
+    /// `vcmppd` or `vcmpps`. Flipping one bit of its predicate negates it, NaN included.
+    fn float_comparison(test: LaneTest, lane: Lane, result: bool) -> Option<Opcode> {
         let predicate = match test {
             LaneTest::FloatEq => 0x00,
             LaneTest::FloatGt => 0x1e,
             LaneTest::FloatGe => 0x1d,
             _ => return None,
         };
-        Some(
-            Opcode::new(P66, M0F, 0xc2)
-                .wide(true)
-                .with(predicate ^ if result { 0 } else { 4 }),
-        )
+        Some(of_floats(0xc2, lane).with(predicate ^ if result { 0 } else { 4 }))
     }
 
     fn compare_lanes(&mut self, test: LaneTest, lane: Lane, dst: Reg, [a, b]: [Reg; 2]) {
-        let opcode = Self::float_comparison(test, true).unwrap_or(match (test, lane) {
+        let opcode = Self::float_comparison(test, lane, true).unwrap_or(match (test, lane) {
             (LaneTest::Eq, Lane::I64) => Opcode::new(P66, M38, 0x29),
             (LaneTest::Eq, _) => Opcode::new(P66, M0F, 0x74 + lane as u8),
             (_, Lane::I64) => Opcode::new(P66, M38, 0x37),
@@ -276,13 +322,14 @@ impl X64 {
 
     /// Sets `k1` to the lanes in which the test has this result.
     fn compare_into_mask(&mut self, test: LaneTest, lane: Lane, result: bool, [a, b]: [Reg; 2]) {
-        let compare = |predicate: u8| {
-            paired(P66, M3A, [0x3f, 0x1f], lane).with(predicate ^ if result { 0 } else { 4 })
+        let compare = |opcodes, predicate: u8| {
+            paired(P66, M3A, opcodes, lane).with(predicate ^ if result { 0 } else { 4 })
         };
-        let opcode = Self::float_comparison(test, result).unwrap_or(match test {
+        let opcode = Self::float_comparison(test, lane, result).unwrap_or(match test {
             LaneTest::Overlap => Opcode::new(P66, M38, 0x27).wide(true),
-            LaneTest::Eq => compare(0),
-            _ => compare(6),
+            LaneTest::Eq => compare([0x3f, 0x1f], 0),
+            LaneTest::Above => compare([0x3e, 0x1e], 6),
+            _ => compare([0x3f, 0x1f], 6),
         });
         self.lanes(opcode, K1, a, b);
     }
@@ -328,7 +375,11 @@ impl X64 {
     ) {
         let opcode = match mem.width.bytes() {
             element if element == lane.bytes() => LOAD,
-            element => Opcode::new(P66, M38, resizing_opcode(element, lane)),
+            _ if mem.width == Width::F32 => TO_DOUBLES,
+            element => {
+                let signed = if mem.width.is_signed() { 0x10 } else { 0 };
+                Opcode::new(P66, M38, resizing_opcode(element, lane) - signed)
+            }
         };
         let from = self.address(mem, base, index);
         self.encode(opcode, self.vector_bytes(), dst, UNUSED, from);
@@ -346,12 +397,16 @@ impl X64 {
         if element == lane.bytes() {
             return self.encode(STORE, self.vector_bytes(), value, UNUSED, to);
         }
+        let work = self.float_scratch;
+        if mem.width == Width::F32 {
+            self.lanes(TO_SINGLES, work, UNUSED, value);
+            return self.encode(STORE, self.vector_bytes() / 2, work, UNUSED, to);
+        }
         if self.features.avx512 {
             let truncate = Opcode::new(PF3, M38, resizing_opcode(element, lane));
             return self.encode(truncate, 64, value, UNUSED, to);
         }
         // Each step packs the two halves of the register apart, and then brings them together.
-        let work = self.float_scratch;
         for wide in Lane::ALL
             .into_iter()
             .rev()

@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::paths::Path;
 use super::{Body, Obstacle, Refusal};
 use crate::ir::fold::fold;
-use crate::ir::{Access, Block, Function, Inst, Op, Terminator, Type, UnaryOp, Value};
+use crate::ir::{Access, Block, Function, Inst, Op, Terminator, Type, UnaryOp, Value, Width};
 use crate::passes::alias::Location;
 
 /// A set of checks, by their [`Check::bit`]s.
@@ -65,7 +65,7 @@ pub(super) struct Place {
     pub access: Access,
     /// The load of what it holds when the round begins.
     pub old: Value,
-    /// What it holds at the end, if that may be something else.
+    /// What it holds at the end, if that may be something else. Only a cell's has been narrowed.
     pub new: Option<Value>,
     /// Whether it is the same place in every round, and can be read before the loop.
     pub is_cell: bool,
@@ -486,12 +486,24 @@ impl Walk<'_> {
         let place = &mut self.round.places[number];
         place.read_after.extend(earlier);
         let stored = path.stored.get(number).copied().flatten();
-        let (node, needs) = (stored.unwrap_or(place.old), needs | place.contents_need);
+        let needs = needs | place.contents_need;
         if self.purpose == Purpose::Scalar && !place.is_cell {
             let node = self.add(Inst::new(Op::Param, access.width.ty(), &[]), true);
             return Known { node, needs };
         }
+        let node = match stored {
+            Some(stored) if !place.is_cell => self.narrowed(stored, access.width),
+            _ => stored.unwrap_or(place.old),
+        };
         Known { node, needs }
+    }
+
+    fn narrowed(&mut self, mut node: Value, width: Width) -> Value {
+        for (op, constant) in width.narrowing() {
+            let args = Vec::from_iter([node].into_iter().chain(constant.map(|it| self.f.int(it))));
+            node = self.node(op, width.ty(), &args);
+        }
+        node
     }
 
     fn store(&mut self, value: Value, access: Access, operands: &[Known], path: &mut Path) {
@@ -500,11 +512,10 @@ impl Walk<'_> {
         let needs = base.needs | index.needs | proof;
         let number = self.place(value, access, &[base.node, index.node], needs);
         self.round.touched.insert(value, number);
-        let mut node = stored.node;
-        for (op, constant) in access.width.narrowing() {
-            let args = Vec::from_iter([node].into_iter().chain(constant.map(|it| self.f.int(it))));
-            node = self.node(op, access.width.ty(), &args);
-        }
+        let node = match self.round.places[number].is_cell {
+            true => self.narrowed(stored.node, access.width),
+            false => stored.node,
+        };
         let place = &mut self.round.places[number];
         place.contents_need |= stored.needs;
         self.must_repeat |= place.is_cell && self.findings.written.insert(place.first);

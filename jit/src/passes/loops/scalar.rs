@@ -9,7 +9,7 @@ use super::forms::{Form, Forms};
 use super::linear::{Affine, Linear};
 use super::predicate::Predicates;
 use super::round::{Place, Purpose, Round, Source};
-use super::strip::Strip;
+use super::strip::{Junction, Strip};
 use crate::ir::{Builder, Cond, Function, Odds, Op, Type, Value};
 
 /// Dropping a check is worth a copy of this many instructions.
@@ -52,7 +52,7 @@ pub(super) fn predicate(b: &mut Builder, body: &Body) -> bool {
     for (one, other) in round.rivals().filter(|(a, b)| a.is_cell && b.is_cell) {
         strip.keep_apart(one, other);
     }
-    strip.settle_count();
+    strip.settle_count(false);
     let mut edits = Edits::default();
     for (check, is_covered) in checks() {
         match check.source {
@@ -83,7 +83,7 @@ pub(super) fn predicate(b: &mut Builder, body: &Body) -> bool {
         }
     }
     let copies = copy::count_for(body.size.saturating_sub(2 * dropped));
-    write_loop(strip, body, &predicates, edits, &insts, copies as i64);
+    write_loop(strip, body, &predicates, edits, &insts, copies as i64).close(b);
     true
 }
 
@@ -199,7 +199,7 @@ fn write_loop(
     mut edits: Edits,
     insts: &[Value],
     copies: i64,
-) {
+) -> Junction {
     let accesses: Vec<_> = insts
         .iter()
         .filter_map(|&it| steady_access(&strip, it))
@@ -254,5 +254,5 @@ fn write_loop(
     b.branch_with(goes_on, (header, &again), (done, &[]), Odds::Percent(94));
     b.switch_to(done);
     let count = strip.count;
-    strip.finish(entry, &state, count);
+    strip.finish(entry, (&state, count), None)
 }

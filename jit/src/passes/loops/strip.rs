@@ -8,6 +8,8 @@
 //!
 //! The wait covers the rounds left over, and whatever stopped the fast loop. It doubles for as long
 //! as strips fail, so that a loop whose checks never pass loses little by trying.
+//!
+//! A second strip, with a fast loop that asks less, can take over where the first one fails.
 
 use rustc_hash::FxHashMap;
 
@@ -22,6 +24,27 @@ use crate::ir::{
 };
 
 const LONGEST_WAIT: i64 = 4 * STRIP;
+
+/// The ways into a finished strip, and its way out, which has yet to lead anywhere.
+#[derive(Clone, Copy)]
+pub(super) struct Junction {
+    top: Block,
+    wait: Block,
+    /// The first strip's step, which is also the shortest wait.
+    step: Value,
+    last_wait: Value,
+    failed: Block,
+}
+
+impl Junction {
+    /// Sends a strip that has failed to the loop as it was written.
+    pub fn close(self, b: &mut Builder) {
+        b.switch_to(self.failed);
+        let (doubled, longest) = (b.add(self.last_wait, self.last_wait), b.int(LONGEST_WAIT));
+        let longer = b.min(doubled, longest);
+        b.jump(self.wait, &with(b.block_params(self.failed), &[longer; 2]));
+    }
+}
 
 pub(super) struct Strip<'a> {
     pub b: &'a mut Builder,
@@ -149,11 +172,16 @@ impl<'a> Strip<'a> {
         self.count = self.b.select(is_near, round, self.count);
     }
 
-    /// Fixes the count, and ends the tests that it depends on.
-    pub fn settle_count(&mut self) {
-        let whole_steps = self.b.int(-self.step);
-        self.count = self.b.and(self.count, whole_steps);
-        self.require_compare(Cond::Gt, self.count, 0);
+    /// Fixes the count, and ends the tests that it depends on. It is at least one step, and a
+    /// whole number of them unless the fast loop `has_tail`.
+    pub fn settle_count(&mut self, has_tail: bool) {
+        if has_tail {
+            self.require_compare(Cond::Ge, self.count, self.step);
+        } else {
+            let whole_steps = self.b.int(-self.step);
+            self.count = self.b.and(self.count, whole_steps);
+            self.require_compare(Cond::Gt, self.count, 0);
+        }
         for gap in std::mem::take(&mut self.unsteady) {
             let last = self.in_last_round(&gap);
             self.signs = self.b.or(self.signs, last);
@@ -275,21 +303,37 @@ impl<'a> Strip<'a> {
         self.require_compare(Cond::UGe, shifted, own + others - 1);
     }
 
-    /// Puts the strip in front of the loop. The fast loop begins at `fast`, and has ended in the
-    /// current block, with this state after this many rounds.
-    pub fn finish(mut self, fast: Block, state: &[Value], done: Value) {
+    /// Puts the strip in front of the loop, or else behind an `earlier` one. The fast loop begins
+    /// at `fast`, and has ended in the current block, with this state after this many rounds.
+    pub fn finish(
+        mut self,
+        fast: Block,
+        (state, done): (&[Value], Value),
+        earlier: Option<Junction>,
+    ) -> Junction {
         let signal =
             (self.round.signal).map(|(base, at)| (self.beforehand(|it| it.start(base)), at));
         self.beforehand(|this| {
             this.require_compare(Cond::ULe, this.excess, 1);
             this.b.jump(fast, &[]);
         });
-        let Self { b, body, top, .. } = self;
-        let (wait, waiting) = block_like_header(b, body);
-        let [left, length] = [(); 2].map(|()| b.add_param(wait, Type::I64));
-        let with = |state: &[Value], more: &[Value]| [state, more].concat();
-        let [step, whole, enough] = [self.step, STRIP, 4 * self.step].map(|int| b.int(int));
+        let end = self.b.current_block();
+        let junction = Junction {
+            failed: self.failed,
+            ..match earlier {
+                Some(earlier) => self.follow(earlier),
+                None => self.lead(),
+            }
+        };
+        let (
+            b,
+            Junction {
+                top, wait, step, ..
+            },
+        ) = (self.b, junction);
+        let [whole, enough] = [STRIP, 4 * self.step].map(|int| b.int(int));
 
+        b.switch_to(end);
         let [polling, short] = [(); 2].map(|()| b.create_block());
         let is_whole = b.compare(Cond::Eq, done, whole);
         b.branch(is_whole, polling, short, Odds::Percent(30));
@@ -313,12 +357,22 @@ impl<'a> Strip<'a> {
             (self.failed, state),
             Odds::LIKELY,
         );
+        junction
+    }
 
-        b.switch_to(self.failed);
-        let (doubled, longest) = (b.add(self.last_wait, self.last_wait), b.int(LONGEST_WAIT));
-        let longer = b.min(doubled, longest);
-        b.jump(wait, &with(b.block_params(self.failed), &[longer, longer]));
+    fn follow(&mut self, earlier: Junction) -> Junction {
+        self.b.switch_to(earlier.failed);
+        let state = with(self.b.block_params(earlier.failed), &[earlier.last_wait]);
+        self.b.jump(self.top, &state);
+        earlier
+    }
 
+    /// Makes the loop begin with this strip, and come back to it after each wait.
+    fn lead(&mut self) -> Junction {
+        let (b, body, top) = (&mut *self.b, self.body, self.top);
+        let (wait, waiting) = block_like_header(b, body);
+        let [left, length] = [(); 2].map(|()| b.add_param(wait, Type::I64));
+        let step = b.int(self.step);
         b.switch_to(wait);
         let (goes_on, less) = (b.int_to_bool(left), b.int(-1));
         let (header, again) = ((body.header(), &waiting[..]), with(&waiting, &[length]));
@@ -333,5 +387,16 @@ impl<'a> Strip<'a> {
             let fewer = b.add(left, less);
             b.jump(wait, &with(&args, &[fewer, length]));
         }
+        Junction {
+            top,
+            wait,
+            step,
+            last_wait: self.last_wait,
+            failed: self.failed,
+        }
     }
+}
+
+fn with(state: &[Value], more: &[Value]) -> Vec<Value> {
+    [state, more].concat()
 }

@@ -1,6 +1,6 @@
 //! Intervals of integers, and what each operation does to them.
 
-use crate::ir::{Access, BinaryOp, CheckedOp, Function, UnaryOp};
+use crate::ir::{Access, BinaryOp, CheckedOp, Cond, Function, UnaryOp};
 
 /// The integers from `min` to `max`, both included. Bools count as 0 and 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,6 +63,21 @@ impl Interval {
 
     pub fn magnitude(self) -> u64 {
         self.min.unsigned_abs().max(self.max.unsigned_abs())
+    }
+
+    pub fn contains(self, other: Self) -> bool {
+        self.min <= other.min && other.max <= self.max
+    }
+
+    /// The result of a comparison, if it is the same for all members of the two.
+    pub fn decide(cond: Cond, a: Self, b: Self) -> Option<bool> {
+        let is_ordered = match cond {
+            Cond::Eq | Cond::Ne => a.max < b.min || b.max < a.min,
+            Cond::Lt | Cond::Le | Cond::Gt | Cond::Ge => true,
+            _ => a.min >= 0 && b.min >= 0,
+        };
+        let result = cond.holds(a.min, b.max);
+        (is_ordered && result == cond.holds(a.max, b.min)).then_some(result)
     }
 
     pub fn hull(self, other: Self) -> Self {

@@ -3,6 +3,7 @@
 //! A function takes two pointers to [`MEMORY_SIZE`] bytes, which may be equal, and two integers.
 
 mod expressions;
+pub mod kernels;
 mod statements;
 
 use super::harness::edge_integers;

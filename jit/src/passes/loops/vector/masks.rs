@@ -3,10 +3,12 @@
 use super::super::Refusal;
 use super::super::round::Check;
 use super::lanes::Lanes;
-use super::ranges::Bound;
+use super::narrow::Sign;
+use super::ranges::{Bound, is_unsigned_element};
 use crate::ir::{
     BinaryOp, Block, Cond, FloatCond, LaneTest, Odds, Op, Type, UnaryOp, Value, VectorOp,
 };
+use crate::passes::range::Interval;
 
 /// A bool for each lane, as a comparison that its user makes. Some CPUs keep the results of those
 /// in registers of another kind.
@@ -35,7 +37,7 @@ impl Mask {
     }
 }
 
-/// The overflow mask for one of the two bounds. Each source is raised so that it is small if it is
+/// The overflow mask for one of the bounds. Each source is raised so that it is small if it is
 /// a small unsigned number, and their bits are gathered here.
 #[derive(Default)]
 pub(super) struct LaneBound {
@@ -57,25 +59,60 @@ impl Lanes<'_> {
         Mask::new(LaneTest::Gt, self.splat(int), self.constant(0))
     }
 
-    pub fn new_mask(&mut self, op: Op, args: &[Value]) -> Result<Mask, Refusal> {
-        Ok(match (op, args) {
+    /// The result of a comparison, if it is the same in every lane of every strip.
+    fn verdict(&self, node: Value) -> Option<bool> {
+        let inst = &self.strip.b.function[node];
+        self.ranges
+            .verdict(node)
+            .or_else(|| match (inst.op, &inst.args[..]) {
+                (Op::Compare(cond), &[a, b]) if self.narrowing.sign(node) == Sign::Unsigned => {
+                    Interval::decide(cond, self.whole_range(node, a), self.whole_range(node, b))
+                }
+                _ => None,
+            })
+    }
+
+    fn compare(
+        &mut self,
+        cond: Cond,
+        sign: Sign,
+        [mut a, mut b]: [Value; 2],
+    ) -> Result<Mask, Refusal> {
+        let is_unsigned = match cond {
+            Cond::Eq | Cond::Ne => false,
+            Cond::Lt | Cond::Le | Cond::Gt | Cond::Ge => sign == Sign::Unsigned,
+            _ => true,
+        };
+        let mut greater = LaneTest::Gt;
+        if is_unsigned && self.has(VectorOp::Compare(LaneTest::Above)) {
+            greater = LaneTest::Above;
+        } else if is_unsigned {
+            let top = self.constant(self.lane.least());
+            [a, b] = [
+                self.binary(BinaryOp::Xor, a, top)?,
+                self.binary(BinaryOp::Xor, b, top)?,
+            ];
+        }
+        Ok(match cond {
+            Cond::Eq => Mask::new(LaneTest::Eq, a, b),
+            Cond::Ne => Mask::new(LaneTest::Eq, a, b).negated(),
+            Cond::Gt | Cond::UGt => Mask::new(greater, a, b),
+            Cond::Le | Cond::ULe => Mask::new(greater, a, b).negated(),
+            Cond::Lt | Cond::ULt => Mask::new(greater, b, a),
+            Cond::Ge | Cond::UGe => Mask::new(greater, b, a).negated(),
+        })
+    }
+
+    pub fn new_mask(&mut self, node: Value) -> Result<Mask, Refusal> {
+        if let Some(verdict) = self.verdict(node) {
+            let always = self.strip.b.bool(verdict);
+            return Ok(self.mask(always));
+        }
+        let inst = self.strip.b.function[node].clone();
+        Ok(match (inst.op, &inst.args[..]) {
             (Op::Compare(cond), &[a, b]) => {
-                let [mut a, mut b] = [self.vector(a)?, self.vector(b)?];
-                if let Cond::ULt | Cond::ULe | Cond::UGt | Cond::UGe = cond {
-                    let sign = self.constant(self.lane.least());
-                    [a, b] = [
-                        self.binary(BinaryOp::Xor, a, sign)?,
-                        self.binary(BinaryOp::Xor, b, sign)?,
-                    ];
-                }
-                match cond {
-                    Cond::Eq => Mask::new(LaneTest::Eq, a, b),
-                    Cond::Ne => Mask::new(LaneTest::Eq, a, b).negated(),
-                    Cond::Gt | Cond::UGt => Mask::new(LaneTest::Gt, a, b),
-                    Cond::Le | Cond::ULe => Mask::new(LaneTest::Gt, a, b).negated(),
-                    Cond::Lt | Cond::ULt => Mask::new(LaneTest::Gt, b, a),
-                    Cond::Ge | Cond::UGe => Mask::new(LaneTest::Gt, b, a).negated(),
-                }
+                let operands = [self.vector(a)?, self.vector(b)?];
+                self.compare(cond, self.narrowing.sign(node), operands)?
             }
             (Op::FloatCompare(cond), &[a, b]) => {
                 let [a, b] = [self.vector(a)?, self.vector(b)?];
@@ -177,6 +214,9 @@ impl Lanes<'_> {
     }
 
     pub fn check(&mut self, check: &Check) -> Result<(), Refusal> {
+        if self.verdict(check.node) == Some(true) {
+            return Ok(());
+        }
         self.strip
             .b
             .set_origin(self.strip.b.function[check.node].origin);
@@ -184,6 +224,9 @@ impl Lanes<'_> {
         if self.strip.b.as_bool(check.when) != Some(true) {
             let when = self.mask(check.when);
             fails = self.combine(BinaryOp::And, fails, when)?;
+        }
+        if let Some(fresh) = self.fresh {
+            fails = self.combine(BinaryOp::And, fails, fresh)?;
         }
         self.stop_if(fails, self.stop);
         Ok(())
@@ -197,14 +240,19 @@ impl Lanes<'_> {
         if self.is_flanked(node, bound) {
             return Ok(());
         }
-        let [loose, tight] = self.ranges.bits;
-        let which = if loose == tight { 0 } else { bound as usize };
+        let bits = self.ranges.bits;
+        let which = if bits[bound as usize] == bits[0] {
+            0
+        } else {
+            bound as usize
+        };
         if self.bounds_wait && self.bounds[which].param.is_none() {
             let zero = self.constant(0);
             let param = Some(self.carry(zero));
             self.bounds[which].param = param;
         }
-        let bias = self.constant(1 << self.ranges.bits[which]);
+        let is_unsigned = is_unsigned_element(&self.strip.b.function, node, bound);
+        let bias = self.constant(if is_unsigned { 0 } else { 1 << bits[which] });
         let raised = self.binary(BinaryOp::Add, vector, bias)?;
         self.gather(which, raised);
         Ok(())
@@ -257,7 +305,7 @@ impl Lanes<'_> {
         if !self.bounds_wait {
             self.test_bounds(self.stop);
         }
-        for which in 0..2 {
+        for which in 0..self.bounds.len() {
             if let Some(param) = self.bounds[which].param {
                 self.gather(which, param);
                 let all = self.union(&self.bounds[which].seen.clone());
@@ -267,7 +315,7 @@ impl Lanes<'_> {
     }
 
     pub fn test_bounds(&mut self, stop: Block) {
-        for which in 0..2 {
+        for which in 0..self.bounds.len() {
             let seen = std::mem::take(&mut self.bounds[which].seen);
             if !seen.is_empty() {
                 let (seen, high_bits) = (

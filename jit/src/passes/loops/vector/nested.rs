@@ -12,7 +12,7 @@ use super::super::round::{Carried, Check, Place, Purpose, Round, Source, UNKNOWA
 use super::super::{Body, Obstacle, Refusal};
 use super::lanes::Lanes;
 use super::masks::Mask;
-use super::ranges::Ranges;
+use super::ranges::{Ranges, with_widest_elements};
 use super::roles::Roles;
 use crate::ir::{
     Address, BinaryOp, Builder, CheckedOp, Cond, Cpu, Function, Lane, LaneTest, Load, Odds, Op,
@@ -95,13 +95,9 @@ impl Inner {
                 .copied()
                 .filter(|it| spreads[it] == Spread::Freely),
         );
-        let ranges = Ranges::new(
-            f,
-            &Forms::varying(&terms),
-            &Roles::of_terms(terms),
-            cpu,
-            Lane::I64,
-        )?;
+        let (forms, roles) = (Forms::varying(&terms), Roles::of_terms(terms));
+        let ranges =
+            with_widest_elements(|bits| Ranges::new(f, (&forms, &roles), cpu, Lane::I64, bits))?;
         Ok(Self {
             round,
             inputs,
@@ -139,8 +135,7 @@ fn find_spreads(
                 }
                 _ if operands.iter().all(|&it| it == UNIFORM) => UNIFORM,
                 (Op::Load(it), _, [UNIFORM, Spread::Even(1)])
-                    if i64::from(it.scale) == it.width.bytes()
-                        && !matches!(it.width, Width::I16 | Width::I32 | Width::F32) =>
+                    if i64::from(it.scale) == it.width.bytes() =>
                 {
                     Spread::Freely
                 }

@@ -7,7 +7,7 @@ use super::super::forms::{Forms, arithmetic};
 use super::super::predicate::Predicates;
 use super::super::round::{Carried, Round};
 use super::super::{Obstacle, Refusal};
-use crate::ir::{BinaryOp, FloatCond, FloatOp, Function, Op, Type, UnaryOp, Value};
+use crate::ir::{BinaryOp, FloatCond, FloatOp, Function, Op, Type, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Fold {
@@ -31,8 +31,6 @@ pub(super) struct Roles {
     pub needed: FxHashSet<Value>,
     /// The bools among the round's checks that must be tested in each lane.
     pub checks: Vec<usize>,
-    /// Whether it has only ints, and does nothing with them that takes all 64 bits.
-    pub may_be_narrow: bool,
 }
 
 /// The kind of fold that a node is a step of, given which of its operands belong to the fold.
@@ -166,15 +164,7 @@ impl Roles {
         let is_parameter = |node: &&Value| round.carried.iter().any(|it| it.old == **node);
         let (folded, terms) =
             (varying.filter(|it| !is_parameter(it))).partition(|it| steps.contains_key(it));
-        let is_narrow = |&node: &Value| {
-            let is_wide = matches!(
-                f[node].op,
-                Op::Unary(UnaryOp::Popcnt) | Op::Div(_) | Op::Rem(_)
-            );
-            f[node].ty != Type::F64 && !is_wide && (forms.is_fixed(node) || forms.is_varying(node))
-        };
         Ok(Self {
-            may_be_narrow: round.inner_results.is_empty() && needed.iter().all(is_narrow),
             fold_of: steps
                 .into_iter()
                 .map(|(node, step)| (node, step.0))

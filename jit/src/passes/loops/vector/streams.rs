@@ -12,7 +12,7 @@ use super::super::round::{Place, Round};
 use super::super::strip::Strip;
 use super::super::{Obstacle, Refusal};
 use super::roles::Roles;
-use crate::ir::{Cond, Function, Lane, Value, Width};
+use crate::ir::{Cond, Function, Lane, Value};
 
 pub(super) struct Stream {
     pub base: Value,
@@ -44,9 +44,6 @@ impl Streams {
                 continue;
             }
             let refusal = |obstacle| Refusal(obstacle, f[place.old].origin);
-            if let Width::I16 | Width::I32 | Width::F32 = place.access.width {
-                return Err(refusal(Obstacle::Operation));
-            }
             let (base, index) = f.pair(place.old);
             let is_dense = i64::from(place.access.scale) == place.access.width.bytes();
             let index = (forms.affine(f, index))
@@ -62,7 +59,7 @@ impl Streams {
                 start: index.start,
             };
             falls.get_or_insert(stream.falls);
-            widest = widest.max(Lane::ALL[place.access.scale.ilog2() as usize]);
+            widest = widest.max(Lane::of_bytes(place.access.width.bytes()));
             of.insert(place.old, stream);
         }
         Ok(Self {
@@ -80,9 +77,11 @@ impl Streams {
             match (self.of.get(&written.old), self.of.get(&other.old)) {
                 (None, None) if other.is_cell => strip.keep_apart(written, other),
                 (_, None) if !other.is_cell => {}
-                _ if written.access.width != other.access.width => return Err(refusal),
                 (Some(stream), None) => stop_short(strip, (written, stream), other, 1),
                 (None, Some(stream)) => stop_short(strip, (other, stream), written, 1),
+                (Some(stream), Some(others)) if written.access.scale != other.access.scale => {
+                    keep_clear(strip, [(written, stream), (other, others)]);
+                }
                 (Some(stream), Some(others)) if stream.falls != others.falls => {
                     stop_short(strip, (written, stream), other, 2);
                 }
@@ -126,14 +125,40 @@ fn distance(strip: &mut Strip, (place, stream): (&Place, &Stream), other: &Place
 
 /// Ends the strip before a stream meets a place that it nears by `speed` elements a round.
 fn stop_short(strip: &mut Strip, stream: (&Place, &Stream), other: &Place, speed: i64) {
-    let size = other.access.width.bytes();
+    let [own, size] = [stream.0, other].map(|it| it.access.width.bytes());
+    // A stream that falls meets the other place's last byte first.
+    let nearer = if stream.1.falls { own - size } else { 0 };
+    let [nearer, behind, shift] =
+        [nearer, -size, (own * speed).ilog2().into()].map(|int| strip.b.int(int));
     let ahead = distance(strip, stream, other);
-    let [behind, shift] = [-size, (size * speed).ilog2().into()].map(|int| strip.b.int(int));
+    let ahead = strip.b.add(ahead, nearer);
     // A place that is only partly behind the stream counts as reached.
     let overlaps = strip.b.compare(Cond::UGt, ahead, behind);
     let rounds = strip.b.shr(ahead, shift);
     let rounds = strip.b.select(overlaps, Value::ZERO, rounds);
     strip.stop_before(rounds);
+}
+
+/// Requires that two streams have no byte in common for the whole strip.
+fn keep_clear(strip: &mut Strip, streams: [(&Place, &Stream); 2]) {
+    let [one, other] = streams.map(|(place, stream)| {
+        let (first, size) = (
+            strip.address_of(place),
+            strip.b.int(place.access.scale.into()),
+        );
+        let (b, count) = (&mut *strip.b, strip.count);
+        let span = b.mul(count, size);
+        match stream.falls {
+            true => {
+                let end = b.add(first, size);
+                [b.sub(end, span), end]
+            }
+            false => [first, b.add(first, span)],
+        }
+    });
+    let (start, end) = (strip.b.max(one[0], other[0]), strip.b.min(one[1], other[1]));
+    let are_apart = strip.b.compare(Cond::Le, end, start);
+    strip.require(are_apart);
 }
 
 /// How many bytes one stream is ahead of another that goes the same way, if that is a constant.
@@ -144,7 +169,8 @@ fn known_distance(
     let apart = others.start.plus(&stream.start, -1)?.as_constant()?;
     let offset = i64::from(other.access.offset) - i64::from(place.access.offset);
     let bytes = i64::from(i32::try_from(apart).ok()?) * other.access.width.bytes() + offset;
-    (stream.base == others.base).then_some(if stream.falls { -bytes } else { bytes })
+    (stream.base == others.base && place.access.scale == other.access.scale)
+        .then_some(if stream.falls { -bytes } else { bytes })
 }
 
 /// Returns false if two streams are known to be too close.

@@ -112,6 +112,7 @@ fn run(options: &Options) -> Result<()> {
                 Some(speed.table)
             }
             Section::Native => Some(bench.native()?.table),
+            Section::Arrays => Some(bench.arrays()?.table),
             Section::Interpreter => Some(bench.interpreter()?.table),
             Section::Hostile => Some(bench.hostile()?.table),
             Section::Startup => Some(bench.startup()?.table),

@@ -18,6 +18,7 @@ pub enum Group {
     Vector,
     Kernels,
     Untuned,
+    Arrays,
     Hostile,
 }
 

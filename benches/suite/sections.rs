@@ -18,6 +18,8 @@ pub enum Section {
     Speed,
     /// Time on loops over numbers, against C tuned for this CPU
     Native,
+    /// Time on loops over typed arrays, against tuned C and LuaJIT's FFI
+    Arrays,
     /// Time on code as people write it, against Node.js
     Everyday,
     /// Peak memory on the same programs, against Node.js
@@ -57,6 +59,7 @@ impl Section {
                 program.group,
                 Group::Integer | Group::Vector | Group::Kernels | Group::Untuned
             ),
+            Section::Arrays => program.group == Group::Arrays,
             Section::Hostile => program.group == Group::Hostile,
             Section::Startup | Section::Frames | Section::Idioms => false,
             Section::Compile => true,
@@ -81,6 +84,13 @@ impl Bench<'_> {
 
     pub fn native(&self) -> Result<Comparison> {
         self.time(&[Engine::Hotleaf, Engine::Native], Scale::Full)
+    }
+
+    pub fn arrays(&self) -> Result<Comparison> {
+        self.time(
+            &[Engine::Hotleaf, Engine::Native, Engine::LuaJit],
+            Scale::Full,
+        )
     }
 
     /// Node's start-up is taken off its times, so that it is V8's code that is compared.

@@ -28,7 +28,7 @@ const PARTS: &[(&str, &str)] = &[
     ),
     ("interp", "syntax tree runtime"),
     ("library", "syntax tree runtime"),
-    ("tier", "native_stack syntax tree runtime interp"),
+    ("tier", "native_stack syntax tree runtime interp library"),
     ("explain", "syntax tree runtime tier"),
     (
         "engine",

@@ -38,6 +38,8 @@ pub struct Decl {
     pub is_captured: bool,
     /// A local function, class or enum that is named above its line.
     pub is_used_early: bool,
+    /// It came by `*` from `std`, and counts only where its name means nothing else.
+    pub yields: bool,
     /// The type that every assignment is checked against.
     pub annotation: Option<Target>,
     /// Its initial value, if that is a literal. A string is a name of its own file.
@@ -154,6 +156,7 @@ impl Declarations {
             is_assigned: false,
             is_captured: false,
             is_used_early: false,
+            yields: false,
             annotation: None,
             literal: None,
             outside: None,

@@ -129,7 +129,10 @@ impl Resolver<'_> {
             self.has_unknown_names |= owner.is_none();
             let items = owner.map(|owner| self.items(owner)).unwrap_or_default();
             let declare = |(name, target): (String, _)| {
-                self.add_import(&name, Some(target), import.span, import)
+                let id = self.add_import(&name, Some(target), import.span, import);
+                self.decls[id].yields = matches!(owner, Some(Target::StdModule(_, module))
+                    if self.unit.library.yields(Some(module), &name));
+                id
             };
             return items.into_iter().map(declare).collect();
         };

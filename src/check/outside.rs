@@ -24,6 +24,8 @@ pub trait Library {
     fn module(&self, name: &str) -> Option<(LibraryItem, Vec<(&'static str, LibraryItem)>)>;
     /// Every name that [`Library::module`] knows.
     fn module_names(&self) -> Vec<&'static str>;
+    /// Whether a global, or an item of this module that arrives by `*`, yields to every other name.
+    fn yields(&self, module: Option<&str>, name: &str) -> bool;
     /// Whether the item is a type value, such as `Int` or `ValueError`.
     fn is_type(&self, item: LibraryItem) -> bool;
 }

@@ -178,12 +178,15 @@ impl Resolver<'_> {
         let Some(ident) = self.plain_name(id) else {
             return false;
         };
-        let name = &self.ast[ident.name];
+        let (name, library) = (&self.ast[ident.name], self.unit.library);
         let is_type = match self.peek(name) {
             Some(Target::Decl(id)) => {
                 matches!(self.decls[id].kind, DeclKind::Class(_) | DeclKind::Enum(_))
             }
-            Some(Target::Library(item)) => self.unit.library.is_type(item),
+            Some(Target::Library(item)) => {
+                let is_global = library.global(name) == Some(item);
+                library.is_type(item) && !(is_global && library.yields(None, name))
+            }
             _ => false,
         };
         if is_type {

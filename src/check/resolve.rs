@@ -144,7 +144,10 @@ impl<'a> Resolver<'a> {
         }
         for id in (first.0..self.decls.next_id().0).map(DeclId) {
             if self.decls[id].outside.is_none() {
-                self.below.entry(self.decls[id].name.clone()).or_insert(id);
+                let first = self.below.entry(self.decls[id].name.clone()).or_insert(id);
+                if self.decls[*first].yields {
+                    *first = id;
+                }
             }
         }
     }

@@ -94,7 +94,10 @@ impl Resolver<'_> {
             .or_default()
             .push(id);
         self.visible_order.push(id);
-        if self.scope == 0 {
+        // Later scripts go by the last of each name.
+        let is_meant =
+            || matches!(self.lookup(&self.decls[id].name), Some(Binding::Decl(it)) if it == id);
+        if self.scope == 0 && (!self.decls[id].yields || is_meant()) {
             self.found.outermost.push(id);
         }
     }
@@ -118,22 +121,24 @@ impl Resolver<'_> {
     }
 
     pub(super) fn lookup(&self, name: &str) -> Option<Binding> {
-        let above = self.visible.get(name).and_then(|all| all.last());
-        if let Some(&id) = above {
+        let above = self.visible.get(name).map_or(&[][..], Vec::as_slice);
+        let is_firm = |&id: &DeclId| !self.decls[id].yields;
+        if let Some(id) = above.iter().copied().rfind(is_firm) {
             return Some(Binding::Decl(id));
         }
         let below = self.below.get(name).filter(|_| self.depth > 0).copied();
-        let outside = || match self.decls.shared.get(name) {
-            Some(&id) => Some(Binding::Decl(id)),
-            None => self.unit.library.global(name).map(Binding::Builtin),
-        };
-        match below {
-            // In `var max = rows.map(|row| max(row))` the lambda means the built-in.
-            Some(id) if self.decls[id].ready_at == self.initialiser_end => {
-                outside().or(Some(Binding::Decl(id)))
-            }
+        let (shared, library) = (self.decls.shared.get(name).copied(), self.unit.library);
+        let outside = || match shared {
             Some(id) => Some(Binding::Decl(id)),
-            None => outside(),
+            None => library.global(name).map(Binding::Builtin),
+        };
+        match below.filter(is_firm) {
+            // In `var max = rows.map(|row| max(row))` the lambda means the built-in.
+            Some(id) if self.decls[id].ready_at == self.initialiser_end => outside()
+                .filter(|_| shared.is_some() || !library.yields(None, name))
+                .or(Some(Binding::Decl(id))),
+            Some(id) => Some(Binding::Decl(id)),
+            None => outside().or(above.last().copied().or(below).map(Binding::Decl)),
         }
     }
 

@@ -133,6 +133,7 @@ impl EngineOptions {
         Access {
             files: !self.sandbox,
             stdin: !self.sandbox,
+            env: !self.sandbox,
         }
     }
 }

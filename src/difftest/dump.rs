@@ -47,6 +47,7 @@ impl Dumper {
         }
         let (open, parts, separators, close): (_, Vec<Value>, _, _) = match value.view() {
             View::List(list) => ("[", list.iter().collect(), [", "; 2], "]"),
+            View::Key(packed) => ("[", packed.elements().collect(), [", "; 2], "]"),
             View::Dict(dict) => {
                 let parts = dict.iter().flat_map(|(key, value)| [key, value]);
                 ("{", parts.collect(), [", ", ": "], "}")

@@ -11,7 +11,9 @@ pub enum Request {
     Clock,
     Path(PathAction, String),
     Read(FileId, Extent),
-    WriteFile(FileId, String),
+    ReadBytes(FileId),
+    Variable(String),
+    WriteFile(FileId, Vec<u8>),
     Close(FileId),
     Flush,
 }
@@ -32,6 +34,8 @@ pub enum Reply {
     Seconds(f64),
     File(FileId),
     Text(String),
+    Bytes(Vec<u8>),
+    Variable(Option<String>),
     Truth(bool),
 }
 
@@ -53,7 +57,9 @@ impl Request {
                 PathAction::RemoveFile => host.remove_file(path).map(done),
             },
             Request::Read(file, extent) => host.read(*file, *extent).map(Reply::Text),
-            Request::WriteFile(file, text) => host.write_file(*file, text).map(done),
+            Request::ReadBytes(file) => host.read_bytes(*file).map(Reply::Bytes),
+            Request::Variable(name) => host.variable(name).map(Reply::Variable),
+            Request::WriteFile(file, bytes) => host.write_file(*file, bytes).map(done),
             Request::Close(file) => host.close(*file).map(done),
             Request::Flush => host.flush().map(done),
         }
@@ -118,8 +124,16 @@ impl<R: Responder> Host for Relay<R> {
         ask!(self, Request::Read(file, extent), Text)
     }
 
-    fn write_file(&mut self, file: FileId, text: &str) -> io::Result<()> {
-        self.tell(Request::WriteFile(file, text.into()))
+    fn read_bytes(&mut self, file: FileId) -> io::Result<Vec<u8>> {
+        ask!(self, Request::ReadBytes(file), Bytes)
+    }
+
+    fn variable(&mut self, name: &str) -> io::Result<Option<String>> {
+        ask!(self, Request::Variable(name.into()), Variable)
+    }
+
+    fn write_file(&mut self, file: FileId, bytes: &[u8]) -> io::Result<()> {
+        self.tell(Request::WriteFile(file, bytes.into()))
     }
 
     fn close(&mut self, file: FileId) -> io::Result<()> {

@@ -85,7 +85,8 @@ impl Responder for Recorder {
             return reply;
         }
         let text_bytes = match (&request, &reply) {
-            (Request::WriteFile(_, text) | Request::WriteStderr(text), _) => text.len(),
+            (Request::WriteStderr(text), _) => text.len(),
+            (Request::WriteFile(_, bytes), _) | (_, Ok(Reply::Bytes(bytes))) => bytes.len(),
             (_, Ok(Reply::Text(text))) => text.len(),
             _ => 0,
         };

@@ -103,6 +103,12 @@ impl Builder {
         self
     }
 
+    /// Lets scripts read the process's environment variables, with `std::env`.
+    pub fn allow_env(mut self, is_allowed: bool) -> Self {
+        self.access.env = is_allowed;
+        self
+    }
+
     /// Lets `use` read `.rustleaf` files, relative to the script's file or else to the working
     /// directory. With `super::` a script can reach any folder.
     pub fn allow_disk_modules(mut self, is_allowed: bool) -> Self {

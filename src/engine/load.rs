@@ -91,6 +91,10 @@ impl Library for Catalog {
         self.modules.iter().map(|module| module.name).collect()
     }
 
+    fn yields(&self, module: Option<&str>, name: &str) -> bool {
+        self.yields(module, name)
+    }
+
     fn is_type(&self, item: LibraryItem) -> bool {
         self.value_of(item).is_some_and(Value::is_type)
     }

@@ -274,14 +274,15 @@ impl Linker<'_> {
     }
 
     fn interpolation(&mut self, expr: &'static Expr, parts: &'static [Expr]) -> Tree {
-        let operands = self.all_operands(parts);
+        let link = |part: &'static Expr| self.operand(part.as_insertion().0);
+        let operands: Box<[_]> = parts.iter().map(link).collect();
         self.arena.add(move |vm, frame| {
             text::Template::build(vm, |vm, template| {
                 for (operand, part) in operands.iter().zip(parts) {
                     let value = operand.eval(vm, frame)?;
                     expr.profile.note_operand(0, value.tag().bit());
                     vm.at(part.pos);
-                    template.add(vm, value)?;
+                    template.add(vm, value, part.as_insertion().1)?;
                 }
                 Ok(())
             })
@@ -321,6 +322,9 @@ impl Linker<'_> {
             Test::Dict => self.unary(operand, move |_, value| verdict(value.tag() == Tag::Dict)),
             Test::Closure => self.unary(operand, move |_, value| {
                 verdict(value.tag() == Tag::Closure)
+            }),
+            Test::Mappable => self.unary(operand, move |_, value| {
+                verdict(matches!(value.tag(), Tag::List | Tag::Array | Tag::Range))
             }),
             Test::Sequence => self.unary(operand, move |_, value| {
                 verdict(matches!(

@@ -122,7 +122,9 @@ pub fn binary(vm: &mut Vm, expr: &Expr, left: Value, right: Value) -> Result<Val
     expr.profile.note_operand(0, left.tag().bit());
     expr.profile.note_operand(1, right.tag().bit());
     match (op == BinaryOp::In, left.tag(), right.tag()) {
-        (true, _, Tag::Instance | Tag::Dict) => expr.profile.note_shape(right.layout_shape()),
+        (true, _, Tag::Instance | Tag::Dict | Tag::Foreign) => {
+            expr.profile.note_shape(right.layout_shape())
+        }
         (false, Tag::Instance, _) => expr.profile.note_shape(left.shape()),
         _ => {}
     }

@@ -10,6 +10,15 @@ pub fn optional(args: &[Value], index: usize) -> Option<Value> {
     (args.get(index).copied()).filter(|value| !value.is_undefined())
 }
 
+/// The arguments up to the end of a `*rest`, and the keyword-only ones after it.
+#[inline(always)]
+pub fn split_rest(args: &[Value]) -> (&[Value], &[Value]) {
+    match args.iter().position(|value| value.is_undefined()) {
+        Some(end) => (&args[..end], &args[end + 1..]),
+        None => (args, &[]),
+    }
+}
+
 #[cold]
 pub fn wrong_type(store: &mut Store, role: &str, wanted: &str, found: Value) -> Raised {
     let message = format!("{role} must be {wanted}, not {}", store.describe(found));
@@ -27,6 +36,7 @@ macro_rules! typed_arguments {
 
 typed_arguments! {
     int: i64 = as_int, "an int";
+    bool: bool = as_bool, "a bool";
     number: f64 = as_number, "a number";
     string: Gc<Str> = as_str, "a string";
     list: Gc<List> = as_list, "a list";
@@ -41,6 +51,19 @@ pub fn count(store: &mut Store, value: Value, role: &str) -> Result<usize> {
         negative @ ..0 => raise!(store, Value, "{role} must be 0 or more, not {negative}"),
         count => Ok(usize::try_from(count).unwrap_or(usize::MAX)),
     }
+}
+
+#[inline]
+pub fn positive(store: &mut Store, value: Value, role: &str) -> Result<i64> {
+    match int(store, value, role)? {
+        int @ ..=0 => raise!(store, Value, "{role} must be 1 or more, not {int}"),
+        int => Ok(int),
+    }
+}
+
+/// A bool that is false unless it is given.
+pub fn flag(store: &mut Store, value: Option<Value>, role: &str) -> Result<bool> {
+    value.map_or(Ok(false), |value| bool(store, value, role))
 }
 
 /// Checked before the first call, so that a mistake shows with no items too.

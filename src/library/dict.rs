@@ -60,11 +60,18 @@ fn or_default(found: Option<Value>, args: &[Value]) -> Value {
 }
 
 pub fn keys(store: &mut Store, args: &[Value]) -> Result<Value> {
-    column(store, args, |(key, _)| key)
+    let keys = column(store, args, |(key, _)| key)?;
+    if keys.storage() == Storage::Any {
+        for (index, key) in keys.iter().enumerate().filter(|it| it.1.is_list_key()) {
+            let copy = store.key_copy(key)?;
+            keys.set(store, index, copy)?;
+        }
+    }
+    Ok(keys.into())
 }
 
 pub fn values(store: &mut Store, args: &[Value]) -> Result<Value> {
-    column(store, args, |(_, value)| value)
+    column(store, args, |(_, value)| value).map(Value::from)
 }
 
 #[inline(always)]
@@ -72,7 +79,7 @@ fn column(
     store: &mut Store,
     args: &[Value],
     pick: impl Fn((Value, Value)) -> Value,
-) -> Result<Value> {
+) -> Result<Gc<List>> {
     let dict = receiver(store, args)?;
     let first = dict.iter().map(&pick).next();
     let storage = first.map_or(Storage::Empty, |first| Storage::of(first.tag()));
@@ -82,7 +89,7 @@ fn column(
         let entries = (start..start + ITEMS_PER_POLL).map_while(|position| dict.entry(position));
         list.push_all(store, entries.filter(|it| !it.0.is_undefined()).map(&pick))?;
     }
-    Ok(list.into())
+    Ok(list)
 }
 
 fn update(store: &mut Store, args: &[Value]) -> Result<Value> {

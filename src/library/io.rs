@@ -4,10 +4,11 @@ use std::cell::Cell;
 use std::fmt::Display;
 use std::io;
 
-use super::argument::{self, optional, wrong_type};
+use super::argument::{self, optional};
+use super::array;
 use crate::runtime::{
-    ErrorKind, Extent, FileId, Foreign, HasStore, Host, NativeModule, NativeType, Raised, Result,
-    Stop, Value, Vm, raise, text,
+    Array, ErrorKind, Extent, FileId, Foreign, Gc, HasStore, Host, NativeModule, NativeType,
+    Raised, Result, Stop, Value, Vm, raise, text,
 };
 
 /// How much is written between two looks at the interrupt flag.
@@ -30,8 +31,8 @@ pub static FILE: NativeType = NativeType {
 
 natives! {
     pub static CONSOLE;
-    /// Writes the values to standard output with spaces between, then a newline.
-    Calls "print(*values)" => |vm, args| with_line(vm, args, write_stdout),
+    /// Writes the values to standard output with the separator between, and then `end`.
+    Calls "print(*values, separator = \" \", end = \"\\n\")" => |vm, args| with_line(vm, args, write_stdout),
     /// Writes the prompt with no newline, then does as `read_line`.
     Calls "input(prompt?)" => input,
 }
@@ -75,6 +76,19 @@ natives! {
         let written = file.write(vm, args).map(|_| Value::UNIT);
         file.close_after(vm, written)
     },
+    /// The whole of a file, as a `u8` array.
+    Calls "read_bytes(path)" => |vm, args| {
+        let file = File::open(vm, args[0], Mode::Read)?;
+        let bytes = file.read_bytes(vm);
+        file.close_after(vm, bytes)
+    },
+    /// Makes a `u8` array the whole of a file.
+    Calls "write_bytes(path, bytes)" => |vm, args| {
+        let bytes = array::bytes(vm, args[1], "the bytes to write")?;
+        let file = File::open(vm, args[0], Mode::Write)?;
+        let written = file.write_bytes(vm, bytes).map(|()| Value::UNIT);
+        file.close_after(vm, written)
+    },
     /// Whether there is a file or directory at the path.
     Calls "exists(path)" => |vm, args| {
         on_path(vm, args[0], "look for", |host, path| host.exists(path)).map(Value::bool)
@@ -85,7 +99,7 @@ natives! {
         Ok(Value::UNIT)
     },
     /// Does as `print`, to standard error.
-    Calls "eprint(*values)" => |vm, args| with_line(vm, args, write_stderr),
+    Calls "eprint(*values, separator = \" \", end = \"\\n\")" => |vm, args| with_line(vm, args, write_stderr),
 }
 
 natives! {
@@ -131,9 +145,7 @@ fn on_path<T>(
 }
 
 fn remove_directory(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let flag = optional(args, 1).unwrap_or(Value::bool(false));
-    let recursive =
-        (flag.as_bool()).ok_or_else(|| wrong_type(vm, "`recursive`", "a bool", flag))?;
+    let recursive = argument::flag(vm, optional(args, 1), "`recursive`")?;
     let remove = |host: &mut dyn Host, path: &str| host.remove_directory(path, recursive);
     on_path(vm, args[0], "remove the directory", remove).map(|()| Value::UNIT)
 }
@@ -152,17 +164,22 @@ fn write_in_pieces(
     write(vm, text)
 }
 
-fn with_line(
-    vm: &mut Vm,
-    values: &[Value],
-    write: fn(&mut Vm, &str) -> Result<()>,
-) -> Result<Value> {
+fn with_line(vm: &mut Vm, args: &[Value], write: fn(&mut Vm, &str) -> Result<()>) -> Result<Value> {
+    let (values, options) = argument::split_rest(args);
+    let mut option = |index, role| {
+        optional(options, index)
+            .map(|it| argument::string(vm, it, role))
+            .transpose()
+    };
+    let (separator, end) = (option(0, "`separator`")?, option(1, "`end`")?);
     vm.with_text(|vm, line| {
         for (index, &value) in values.iter().enumerate() {
-            line.push_str(if index > 0 { " " } else { "" });
+            if index > 0 {
+                text::push(vm, line, separator.as_ref().map_or(" ", |it| it.text()))?;
+            }
             text::write(vm, line, value)?;
         }
-        text::push(vm, line, "\n")?;
+        text::push(vm, line, end.as_ref().map_or("\n", |it| it.text()))?;
         write_in_pieces(vm, line, write).map(|()| Value::UNIT)
     })
 }
@@ -294,9 +311,38 @@ impl File {
         let string = argument::string(vm, args[1], "the text to write")?;
         self.require(vm, Mode::Write)?;
         write_in_pieces(vm, string.text(), |vm, piece| {
-            (vm.host.write_file(self.id, piece)).map_err(|error| self.write_error(vm, &error))
+            (vm.host.write_file(self.id, piece.as_bytes()))
+                .map_err(|error| self.write_error(vm, &error))
         })?;
         Ok(args[0])
+    }
+
+    fn read_bytes(&self, vm: &mut Vm) -> Result<Value> {
+        let mut all = Vec::new();
+        loop {
+            vm.check_interrupt()?;
+            match vm.host.read_bytes(self.id) {
+                Ok(piece) if piece.is_empty() => return vm.byte_array(&all).map(Value::from),
+                Ok(piece) => {
+                    vm.check_room(all.len() + piece.len())?;
+                    all.try_reserve(piece.len())
+                        .map_err(|_| vm.out_of_memory())?;
+                    all.extend_from_slice(&piece);
+                }
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(io_error(vm, &format!("read `{}`", self.path), &error)),
+            }
+        }
+    }
+
+    fn write_bytes(&self, vm: &mut Vm, bytes: Gc<Array>) -> Result<()> {
+        for start in (0..bytes.len()).step_by(BYTES_PER_WRITE) {
+            let end = bytes.len().min(start + BYTES_PER_WRITE);
+            let piece = &bytes.bytes(&mut vm.store.heap)[start..end];
+            (vm.host.write_file(self.id, piece)).map_err(|error| self.write_error(vm, &error))?;
+            vm.check_interrupt()?;
+        }
+        Ok(())
     }
 
     fn write_error(&self, vm: &mut Vm, error: &io::Error) -> Raised {

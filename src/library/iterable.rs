@@ -1,4 +1,4 @@
-//! The functions over any iterable, which lists and ranges also have as methods.
+//! The functions over any iterable, which lists, ranges, arrays and generators also have as methods.
 //!
 //! Lowering expands some calls of those that take a callback into loops, which must behave the
 //! same: begin the walk, then for each item call the callback and test its answer.
@@ -22,12 +22,15 @@ natives! {
     Calls take_while("f") => select::<true>,
     /// The list of the first `count` items, or of all if there are fewer.
     Asks take("count") => take,
+    /// The list of the items after the first `count`.
+    Asks skip("count") => skip,
     /// The list of `[number, item]` pairs, numbered from `start`.
     Asks enumerate("start = 0") => enumerate,
     /// The list of `[item, other_item]` pairs, as long as the shorter of the two.
     Asks zip("other") => zip,
-    /// The items as a new list in ascending order, by `key(item)` if given. Equals keep their order.
-    Calls sorted("key?") => sorted,
+    /// The items as a new list in ascending order or its reverse, by `key(item)` if given. Equals keep
+    /// their order.
+    Calls sorted("key?, reverse = false") => sorted,
     /// The items as a new list, last first.
     Asks reversed() => |vm, args| {
         let list = vm.collect_list(args[0])?;
@@ -41,6 +44,12 @@ natives! {
     Calls any("f") => search::<true>,
     /// Whether `f(item)` is true for every item.
     Calls all("f") => search::<false>,
+    /// The first item for which `f(item)` is true, or null.
+    Calls find("f") => |vm, args| Ok(first_match(vm, args)?.map_or(Value::NULL, |it| it.1)),
+    /// The index of the first item for which `f(item)` is true, or null.
+    Calls position("f") => |vm, args| Ok(first_match(vm, args)?.map_or(Value::NULL, |it| Value::int(it.0))),
+    /// For how many items `f(item)` is true.
+    Calls count("f") => count,
 }
 
 natives! {
@@ -49,7 +58,7 @@ natives! {
     Asks join("separator") => join,
 }
 
-fn rooted_list(vm: &mut Vm) -> Gc<List> {
+pub fn rooted_list(vm: &mut Vm) -> Gc<List> {
     let list = vm.new_list();
     vm.root(list);
     list
@@ -62,7 +71,7 @@ fn holds(vm: &mut Vm, test: Value, item: Value) -> Result<bool> {
 }
 
 /// Begins the walk of a built-in whose arguments are an iterable and a callback.
-fn walk_for_callback(vm: &mut Vm, args: &[Value]) -> Result<Walk> {
+pub fn walk_for_callback(vm: &mut Vm, args: &[Value]) -> Result<Walk> {
     let walk = Walk::new(vm, args[0])?;
     argument::callback(vm, args[1], "what is applied to each item")?;
     Ok(walk)
@@ -102,6 +111,46 @@ fn search<const WANTED: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
         }
     }
     Ok(Value::bool(!WANTED))
+}
+
+/// The index and the item.
+fn first_match(vm: &mut Vm, args: &[Value]) -> Result<Option<(i64, Value)>> {
+    let mut walk = walk_for_callback(vm, args)?;
+    let (mut index, item_root) = (0, vm.root(Value::NULL));
+    while let Some(item) = walk.next(vm)? {
+        vm.set_root(item_root, item);
+        if holds(vm, args[1], item)? {
+            return Ok(Some((index, item)));
+        }
+        index += 1;
+    }
+    Ok(None)
+}
+
+fn count(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let (mut walk, mut count) = (walk_for_callback(vm, args)?, 0);
+    while let Some(item) = walk.next(vm)? {
+        count += i64::from(holds(vm, args[1], item)?);
+    }
+    Ok(Value::int(count))
+}
+
+fn skip(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let mut count = argument::count(vm, args[1], "the count of `skip`")?;
+    if let Some(list) = args[0].as_list() {
+        return vm
+            .list_slice(list, count.min(list.len())..list.len())
+            .map(Value::from);
+    }
+    let mut walk = Walk::new(vm, args[0])?;
+    let rest = rooted_list(vm);
+    while let Some(item) = walk.next(vm)? {
+        match count.checked_sub(1) {
+            Some(fewer) => count = fewer,
+            None => rest.push(vm, item)?,
+        }
+    }
+    Ok(rest.into())
 }
 
 fn take(vm: &mut Vm, args: &[Value]) -> Result<Value> {
@@ -149,7 +198,7 @@ fn zip(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 fn sorted(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let list = vm.collect_list(args[0])?;
     vm.root(list);
-    sort(vm, list, optional(args, 1))
+    sort(vm, list, args)
 }
 
 fn reduce(vm: &mut Vm, args: &[Value]) -> Result<Value> {

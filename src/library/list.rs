@@ -5,7 +5,7 @@ use super::global::{contains, is_empty, len, to_list};
 use super::{dict, sort};
 use crate::runtime::access::{self, out_of_range, resolve_index};
 use crate::runtime::scan::ITEMS_PER_POLL;
-use crate::runtime::{Gc, List, Result, Store, Value, Vm, Walk, compare, raise, text};
+use crate::runtime::{Gc, Items, List, Result, Store, Value, View, Vm, Walk, compare, raise, text};
 
 natives! {
     pub static METHODS;
@@ -48,10 +48,18 @@ natives! {
         reverse(store, list)
     },
     /// Sorts the list itself, as `sorted` does.
-    Calls "sort(self, key?)" => |vm, args| {
+    Calls "sort(self, key?, reverse = false)" => |vm, args| {
         let list = receiver(vm, args)?;
-        sort::sort(vm, list, optional(args, 1))
+        sort::sort(vm, list, args)
     },
+    /// In a sorted list, the first index whose element is not below the value.
+    Asks "binary_search(self, value)" => binary_search,
+    /// A new list with the same elements.
+    Asks "copy(self)" => to_list,
+    /// Makes every element the value.
+    Changes "fill(self, value)" => fill,
+    /// Exchanges the elements at two indexes.
+    Changes "swap(self, i, j)" => swap,
     /// A new dict made of the elements, which are `[key, value]` pairs.
     Asks "to_dict(self)" => dict::from_pairs,
 }
@@ -75,14 +83,64 @@ fn receiver(store: &mut Store, args: &[Value]) -> Result<Gc<List>> {
 
 fn extend(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let list = receiver(vm, args)?;
-    if let Some(source) = args[1].as_list() {
-        list.extend_from(vm, source, 0..source.len())?;
-        return Ok(args[0]);
+    extend_with(vm, list, args[1]).map(|()| args[0])
+}
+
+/// Adds the items of an iterable to a rooted list. It roots the iterable itself.
+pub fn extend_with(vm: &mut Vm, list: Gc<List>, items: Value) -> Result<()> {
+    if let Some(source) = items.as_list() {
+        return list.extend_from(vm, source, 0..source.len());
     }
-    let mut walk = Walk::new(vm, args[1])?;
+    let mut walk = Walk::new(vm, items)?;
     while let Some(item) = walk.next(vm)? {
         list.push(vm, item)?;
     }
+    Ok(())
+}
+
+fn binary_search(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let list = receiver(vm, args)?;
+    if let (Items::Ints(ints), Some(int)) = (list.items(&mut vm.heap), args[1].as_int()) {
+        return Ok(Value::int(ints.partition_point(|&it| it < int) as i64));
+    }
+    let (mut low, mut high) = (0, list.len());
+    while low < high {
+        let middle = low.midpoint(high);
+        // An `op_lt` may have shortened the list.
+        match list.get(middle) {
+            Some(element) if sort::is_less(vm, element, args[1])? => low = middle + 1,
+            _ => high = middle,
+        }
+    }
+    Ok(Value::int(low as i64))
+}
+
+fn fill(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let (list, value) = (receiver(store, args)?, args[1]);
+    for start in (0..list.len()).step_by(ITEMS_PER_POLL) {
+        store.check_interrupt()?;
+        let mut part = start..list.len().min(start + ITEMS_PER_POLL);
+        match (list.items(&mut store.heap), value.view()) {
+            (Items::Ints(ints), View::Int(int)) => ints[part].fill(int),
+            (Items::Floats(floats), View::Float(float)) => floats[part].fill(float),
+            (Items::Bools(bools), View::Bool(truth)) => bools[part].fill(truth),
+            _ => part.try_for_each(|index| list.set(store, index, value))?,
+        }
+    }
+    Ok(args[0])
+}
+
+fn swap(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let list = receiver(store, args)?;
+    let mut position = |index: Value| {
+        let position = resolve_index(
+            argument::int(store, index, "an index of `swap`")?,
+            list.len(),
+        );
+        position.ok_or_else(|| out_of_range(store, args[0], index, list.len() as u128))
+    };
+    let (a, b) = (position(args[1])?, position(args[2])?);
+    list.swap(&mut store.heap, a, b);
     Ok(args[0])
 }
 

@@ -29,10 +29,11 @@ fn tables() -> Vec<(String, String)> {
         Tag::Range,
         Tag::Array,
     ] {
-        tables.push((
-            tag.name().into(),
-            table("Method", rows((CATALOG.methods)(tag))),
-        ));
+        // The others are listed once, as functions.
+        let groups = (CATALOG.methods)(tag);
+        let is_iterable = CATALOG.method(tag, "map").is_some();
+        let own = if is_iterable { &groups[..1] } else { groups };
+        tables.push((tag.name().into(), table("Method", rows(own))));
     }
     for module in CATALOG.modules {
         let constants = module.constants.iter();

@@ -3,6 +3,7 @@
 use std::f64::consts::{E, PI};
 
 use super::argument;
+use super::number::rounded;
 use crate::runtime::{NativeConstant, NativeModule, Result, Store, Value, arith, raise};
 
 pub static MODULE: NativeModule = NativeModule {
@@ -70,6 +71,8 @@ natives! {
     Reads "cos(radians)" => on_floats!("cos", f64::cos, 0),
     /// The tangent.
     Reads "tan(radians)" => on_floats!("tan", f64::tan, 0),
+    /// The hyperbolic tangent.
+    Reads "tanh(x)" => on_floats!("tanh", f64::tanh, 0),
     /// The angle in radians whose sine is `x`.
     Reads "asin(x)" => on_floats!("asin", f64::asin, 0),
     /// The angle in radians whose cosine is `x`.
@@ -82,6 +85,10 @@ natives! {
     Reads "hypot(x, y)" => on_floats!("hypot", f64::hypot, 0, 1),
     /// The greatest common divisor of two ints, never negative.
     Reads "gcd(a, b)" => gcd,
+    /// The least common multiple of two ints, never negative.
+    Reads "lcm(a, b)" => lcm,
+    /// The int that is left when the fraction is dropped.
+    Reads "trunc(x)" => |store, args| rounded(store, args[0], "the argument of `trunc`", f64::trunc),
     /// The greatest int whose square is at most the int `n`.
     Reads "isqrt(n)" => |store, args| {
         let square = argument::count(store, args[0], "the argument of `isqrt`")?;
@@ -107,6 +114,16 @@ fn gcd(store: &mut Store, args: &[Value]) -> Result<Value> {
     match i64::try_from(binary_gcd(a.unsigned_abs(), b.unsigned_abs())) {
         Ok(divisor) => Ok(Value::int(divisor)),
         Err(_) => raise!(store, Overflow, "gcd({a}, {b}) does not fit in an int"),
+    }
+}
+
+fn lcm(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let mut int = |index: usize| argument::int(store, args[index], "an argument of `lcm`");
+    let (a, b) = (int(0)?, int(1)?);
+    let share = a.unsigned_abs() / binary_gcd(a.unsigned_abs(), b.unsigned_abs()).max(1);
+    match i64::try_from(u128::from(share) * u128::from(b.unsigned_abs())) {
+        Ok(multiple) => Ok(Value::int(multiple)),
+        Err(_) => raise!(store, Overflow, "lcm({a}, {b}) does not fit in an int"),
     }
 }
 

@@ -51,6 +51,9 @@ mod argument;
 mod array;
 mod collections;
 mod dict;
+mod env;
+mod extreme;
+mod first_names;
 mod global;
 mod io;
 mod iterable;
@@ -62,15 +65,22 @@ mod manual;
 mod math;
 mod number;
 mod random;
+#[cfg(feature = "regex")]
+mod regex;
+mod regroup;
 mod sort;
 mod string;
 mod system;
 mod time;
 mod views;
 
+#[cfg(feature = "jit")]
+pub use collections::SET;
 pub use io::cannot;
 #[cfg(feature = "cli")]
 pub use io::write_stdout;
+#[cfg(feature = "jit")]
+pub use number::product_modulo;
 pub use system::{Access, SystemHost};
 
 use std::sync::OnceLock;
@@ -83,8 +93,10 @@ pub static CATALOG: Catalog = Catalog {
         io::READ_LINE,
         global::FUNCTIONS,
         number::FUNCTIONS,
+        extreme::FUNCTIONS,
         math::SQRT,
         iterable::FUNCTIONS,
+        regroup::FUNCTIONS,
         iterable::JOIN_FUNCTION,
         io::GLOBAL_FILE_FUNCTIONS,
     ],
@@ -99,6 +111,9 @@ pub static CATALOG: Catalog = Catalog {
         &time::MODULE,
         &random::MODULE,
         &json::MODULE,
+        #[cfg(feature = "regex")]
+        &regex::MODULE,
+        &env::MODULE,
     ],
     types: &[
         &iterator::ITERATOR,
@@ -107,8 +122,11 @@ pub static CATALOG: Catalog = Catalog {
         &collections::HEAP,
         &io::FILE,
         &random::RANDOM,
+        #[cfg(feature = "regex")]
+        &regex::REGEX,
     ],
     array: &array::ARRAY,
+    first_names: first_names::FIRST_NAMES,
     next_item: iterator::next_item,
     items: OnceLock::new(),
 };
@@ -118,24 +136,9 @@ fn methods(receiver: Tag) -> &'static [&'static [Native]] {
     static FLOAT: &[&[Native]] = &[number::FLOAT_METHODS, number::TO_FIXED];
     static STRING: &[&[Native]] = &[string::METHODS, string::EDITING_METHODS, iterator::OP_ITER];
     static DICT: &[&[Native]] = &[dict::METHODS, iterator::OP_ITER];
-    static LIST: &[&[Native]] = &[
-        list::METHODS,
-        iterable::METHODS,
-        iterable::JOIN_METHOD,
-        iterator::OP_ITER,
-    ];
-    static RANGE: &[&[Native]] = &[
-        list::RANGE_METHODS,
-        iterable::METHODS,
-        iterable::JOIN_METHOD,
-        iterator::OP_ITER,
-    ];
-    static ARRAY: &[&[Native]] = &[
-        array::METHODS,
-        iterable::METHODS,
-        iterable::JOIN_METHOD,
-        iterator::OP_ITER,
-    ];
+    static LIST: &[&[Native]] = &iterable_with(list::METHODS);
+    static RANGE: &[&[Native]] = &iterable_with(list::RANGE_METHODS);
+    static ARRAY: &[&[Native]] = &iterable_with(array::METHODS);
     match receiver {
         Tag::Int => INT,
         Tag::Float => FLOAT,
@@ -146,4 +149,16 @@ fn methods(receiver: Tag) -> &'static [&'static [Native]] {
         Tag::Array => ARRAY,
         _ => &[],
     }
+}
+
+/// A type's own methods, and then those of every list, range, array and generator.
+const fn iterable_with(own: &'static [Native]) -> [&'static [Native]; 6] {
+    [
+        own,
+        iterable::METHODS,
+        regroup::METHODS,
+        iterable::JOIN_METHOD,
+        extreme::METHODS,
+        iterator::OP_ITER,
+    ]
 }

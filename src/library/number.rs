@@ -1,14 +1,10 @@
 //! The global functions that make numbers, and the methods of ints and floats.
 
-use std::fmt::Write;
 use std::num::IntErrorKind;
 
 use super::argument::{self, wrong_type};
-use super::sort::is_less;
-use crate::runtime::scan::ITEMS_PER_POLL;
 use crate::runtime::{
-    ErrorKind, HasStore, INT_LIMIT, Items, Raised, Result, Signals, Store, Value, View, Vm, Walk,
-    raise, scan, text,
+    ErrorKind, HasStore, INT_LIMIT, Raised, Result, Store, Value, View, format, raise, text,
 };
 
 /// The most that Rust's own formatting takes.
@@ -22,12 +18,6 @@ natives! {
     Reads "float(value)" => float,
     /// The number without its sign.
     Reads "abs(number)" => abs,
-    /// The least of several values, or of one iterable's items; the first of equals.
-    Asks "min(first, *rest)" => extreme::<false>,
-    /// The greatest of several values, or of one iterable's items; the first of equals.
-    Asks "max(first, *rest)" => extreme::<true>,
-    /// `low` if the value is below that, `high` if it is above that, and else the value.
-    Asks "clamp(value, low, high)" => clamp,
     /// The greatest int that is not above the number.
     Reads "floor(number)" => |store, args| rounded(store, args[0], "the argument of `floor`", f64::floor),
     /// The least int that is not below the number.
@@ -52,6 +42,10 @@ natives! {
     },
     /// The remainder that is never negative.
     Reads "rem_euclid(self, divisor)" => rem_euclid,
+    /// The exact product modulo `m`, from 0 up to `m`, which must be positive.
+    Reads "mul_mod(self, b, m)" => mul_mod,
+    /// The exact power modulo `m`, from 0 up to `m`, which must be positive. `e` is not negative.
+    Reads "pow_mod(self, e, m)" => pow_mod,
     /// The 64 bits rotated towards the top. The count is not negative.
     Reads "rotate_left(self, count)" => |store, args| rotate(store, args, i64::rotate_left),
     /// The 64 bits rotated towards the bottom. The count is not negative.
@@ -141,7 +135,7 @@ fn truncate(store: &mut Store, float: f64) -> Result<Value> {
 }
 
 #[inline(always)]
-fn rounded(
+pub fn rounded(
     store: &mut Store,
     value: Value,
     role: &str,
@@ -183,85 +177,6 @@ fn abs(store: &mut Store, args: &[Value]) -> Result<Value> {
     }
 }
 
-/// Both directions ask only `<`, so a class needs no more than `op_lt`.
-#[inline(always)]
-fn better<const MAX: bool>(vm: &mut Vm, best: Value, item: Value) -> Result<Value> {
-    let (low, high) = if MAX { (best, item) } else { (item, best) };
-    Ok(if is_less(vm, low, high)? { item } else { best })
-}
-
-fn extreme<const MAX: bool>(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    if args.len() > 1 {
-        return (args[1..].iter()).try_fold(args[0], |best, &item| better::<MAX>(vm, best, item));
-    }
-    let mut walk = Walk::new(vm, args[0])?;
-    let Some(mut best) = walk.next(vm)? else {
-        let name = if MAX { "max" } else { "min" };
-        raise!(
-            vm,
-            Value,
-            "`{name}` needs at least one item, but the iterable is empty"
-        );
-    };
-    if let Some(range) = args[0].as_range() {
-        let last = range.get(range.len() - 1).map_or(best, Value::int);
-        return better::<MAX>(vm, best, last);
-    }
-    let signals = &vm.store.signals;
-    let unboxed = match args[0].view() {
-        View::List(list) => unboxed_extreme::<MAX>(best, list.items(&mut vm.store.heap), signals),
-        View::Array(array) => {
-            array.fold_blocks(best, |best, it| unboxed_extreme::<MAX>(best, it, signals))
-        }
-        _ => None,
-    };
-    if let Some(found) = unboxed {
-        return Ok(found);
-    }
-    let (best_root, item_root) = (vm.root(best), vm.root(best));
-    while let Some(item) = walk.next(vm)? {
-        vm.set_root(item_root, item);
-        best = better::<MAX>(vm, best, item)?;
-        vm.set_root(best_root, best);
-    }
-    Ok(best)
-}
-
-/// Gives up when asked to stop, and leaves that to the general walk.
-fn unboxed_extreme<const MAX: bool>(best: Value, items: Items, signals: &Signals) -> Option<Value> {
-    fn among<T: Copy + PartialOrd + Default, const MAX: bool>(
-        best: T,
-        items: &[T],
-        signals: &Signals,
-    ) -> Option<T> {
-        (items.chunks(ITEMS_PER_POLL)).try_fold(best, |best, chunk| {
-            (!signals.asks_to_stop()).then(|| scan::extreme::<T, MAX>(best, chunk))
-        })
-    }
-    match items {
-        Items::Ints(ints) => among::<_, MAX>(best.as_int()?, ints, signals).map(Value::int),
-        Items::Floats(all) => among::<_, MAX>(best.as_float()?, all, signals).map(Value::float),
-        _ => None,
-    }
-}
-
-fn clamp(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (value, low, high) = (args[0], args[1], args[2]);
-    if is_less(vm, high, low)? {
-        let [low, high] = [low, high].map(|bound| text::brief(vm, bound));
-        raise!(
-            vm,
-            Value,
-            "the low bound of `clamp`, {low}, is above the high one, {high}"
-        );
-    }
-    Ok(match is_less(vm, value, low)? {
-        true => low,
-        false if is_less(vm, high, value)? => high,
-        false => value,
-    })
-}
-
 #[inline(always)]
 fn wrapping(
     store: &mut Store,
@@ -282,6 +197,40 @@ fn rem_euclid(store: &mut Store, args: &[Value]) -> Result<Value> {
     }
 }
 
+/// `modulus` must be positive.
+#[inline]
+pub fn product_modulo(a: i64, b: i64, modulus: i64) -> i64 {
+    match a.checked_mul(b) {
+        Some(product) => product.rem_euclid(modulus),
+        None => (i128::from(a) * i128::from(b)).rem_euclid(modulus.into()) as i64,
+    }
+}
+
+fn mul_mod(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let other = argument::int(store, args[1], "the factor of `mul_mod`")?;
+    let modulus = argument::positive(store, args[2], "a modulus")?;
+    Ok(Value::int(product_modulo(
+        args[0].bits() as i64,
+        other,
+        modulus,
+    )))
+}
+
+fn pow_mod(store: &mut Store, args: &[Value]) -> Result<Value> {
+    let role = "the exponent of `pow_mod`";
+    argument::count(store, args[1], role)?;
+    let modulus = argument::positive(store, args[2], "a modulus")?;
+    let (mut square, mut exponent, mut power) =
+        (args[0].bits() as i64, args[1].bits(), 1 % modulus);
+    while exponent > 0 {
+        if exponent & 1 == 1 {
+            power = product_modulo(power, square, modulus);
+        }
+        (square, exponent) = (product_modulo(square, square, modulus), exponent >> 1);
+    }
+    Ok(Value::int(power))
+}
+
 #[inline(always)]
 fn rotate(store: &mut Store, args: &[Value], rotate: impl Fn(i64, u32) -> i64) -> Result<Value> {
     let count = argument::count(store, args[1], "the count of a rotation")?;
@@ -299,52 +248,7 @@ fn to_fixed(store: &mut Store, args: &[Value]) -> Result<Value> {
         );
     }
     store.build_string(|_, out| {
-        if let Some(float) = args[0].as_float() {
-            write_fixed(out, float, digits);
-            return Ok(());
-        }
-        // An int is not converted, so that it keeps all its digits.
-        out.push_str(itoa::Buffer::new().format(args[0].bits() as i64));
-        out.push_str(if digits > 0 { "." } else { "" });
-        out.extend(std::iter::repeat_n('0', digits));
+        format::write_fixed(out, args[0], digits);
         Ok(())
     })
-}
-
-/// Writes what `{:.digits}` would. Everyday sizes take exact integer arithmetic, which is faster.
-pub fn write_fixed(out: &mut String, float: f64, digits: usize) {
-    const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
-    if digits > 9 || !(1e-9..1e9).contains(&float.abs()) {
-        // Writing to a string cannot fail.
-        _ = write!(out, "{float:.digits$}");
-        return;
-    }
-    let bits = float.abs().to_bits();
-    let mantissa = bits & ((1 << FRACTION_BITS) - 1) | 1 << FRACTION_BITS;
-    let shift = f64::MAX_EXP as u32 - 1 + FRACTION_BITS - (bits >> FRACTION_BITS) as u32;
-    let scaled = u128::from(mantissa) * u128::from(10u32.pow(digits as u32));
-    // A half goes to the even neighbour.
-    let rounded = (scaled + (1 << (shift - 1)) - 1 + (scaled >> shift & 1)) >> shift;
-    let mut buffer = itoa::Buffer::new();
-    let all = buffer.format(rounded as u64);
-    let (whole, fraction) = all.split_at(all.len().saturating_sub(digits));
-    out.push_str(if float < 0.0 { "-" } else { "" });
-    out.push_str(if whole.is_empty() { "0" } else { whole });
-    out.push_str(if digits > 0 { "." } else { "" });
-    out.extend(std::iter::repeat_n('0', digits - fraction.len()));
-    out.push_str(fraction);
-}
-
-#[cfg(test)]
-mod tests {
-    proptest::proptest! {
-        #[test]
-        fn fixed_digits_are_those_of_the_standard_library(numerator: i32, halvings in 0..64, digits in 0..11usize) {
-            for scale in [0.001, 1.0, 7.3] {
-                let (float, mut out) = (f64::from(numerator) * scale / 2f64.powi(halvings), String::new());
-                super::write_fixed(&mut out, float, digits);
-                assert_eq!(out, format!("{float:.digits$}"));
-            }
-        }
-    }
 }

@@ -3,6 +3,8 @@
 //! Where every key has an int that sorts as it does (its rank), the ranks are sorted instead. A rank
 //! may cover only the start of a string or list. Keys that tie are then ranked by their next part.
 
+use super::argument::{self, optional};
+use super::list::reverse;
 use crate::runtime::scan::ITEMS_PER_POLL;
 use crate::runtime::{Gc, Items, List, Result, Storage, Tag, Value, View, Vm, compare, raise};
 use crate::tree::BinaryOp;
@@ -51,31 +53,49 @@ fn decided_by_leading_numbers(a: &List, b: &List) -> Option<bool> {
     None
 }
 
-/// Sorts a rooted list in place and gives it back. After an error it is as it was.
-pub fn sort(vm: &mut Vm, list: Gc<List>, key: Option<Value>) -> Result<Value> {
+/// Sorts a rooted list in place and gives it back. After an error it is as it was. The second and
+/// third of `args` are the key and whether to reverse.
+pub fn sort(vm: &mut Vm, list: Gc<List>, args: &[Value]) -> Result<Value> {
+    let (key, direction) = (optional(args, 1), optional(args, 2));
     if key.is_none() && list.storage() == Storage::Int {
-        return sort_ints(vm, list).map(|()| list.into());
+        let is_reversed = argument::flag(vm, direction, "`reverse`")?;
+        sort_ints(vm, list)?;
+        return if is_reversed {
+            reverse(vm, list)
+        } else {
+            Ok(list.into())
+        };
     }
     // Callbacks cannot reach this copy, so it keeps every element alive.
     let values = vm.list_slice(list, 0..list.len())?;
     vm.root(values);
     let keys = match key {
         Some(key) => {
-            let key = super::argument::callback(vm, key, "the key of a sort")?;
+            let key = argument::callback(vm, key, "the key of a sort")?;
             keys_of(vm, values, key)?
         }
         None => values,
     };
-    fill_sorted(vm, list, values, keys)
+    fill_sorted(vm, list, values, keys, direction)
 }
 
-/// Puts `values` in `list` in the order of `keys`. All are rooted, and the first two may be the same.
+/// Puts `values` in `list` in the order of `keys`. All are rooted, and no script can reach the
+/// last two. `values` may be either of the others.
 pub fn fill_sorted(
     vm: &mut Vm,
     list: Gc<List>,
     mut values: Gc<List>,
     keys: Gc<List>,
+    direction: Option<Value>,
 ) -> Result<Value> {
+    // Reversing before and after leaves equals as they were.
+    let is_reversed = argument::flag(vm, direction, "`reverse`")?;
+    if is_reversed {
+        reverse(vm, values)?;
+        if keys != values {
+            reverse(vm, keys)?;
+        }
+    }
     let mut entries = scratch(vm, keys.len())?;
     for start in (0..keys.len()).step_by(ITEMS_PER_POLL) {
         vm.check_interrupt()?;
@@ -102,6 +122,11 @@ pub fn fill_sorted(
     let sorted = entries.iter().filter_map(|&(_, index)| values.get(index));
     for (position, value) in sorted.enumerate() {
         vm.check_interrupt()?;
+        let position = if is_reversed {
+            list.len() - 1 - position
+        } else {
+            position
+        };
         list.set(vm, position, value)?;
     }
     Ok(list.into())

@@ -1,9 +1,9 @@
-//! What lowering calls in place of `reversed`, `enumerate`, `zip`, `items` and a sort by a key.
+//! What lowering calls in place of `reversed`, `enumerate`, `zip`, `items`, `group_by` and a sort by a key.
 //!
 //! Only the loop sees these results. A range never changes, so it can stand for the list of its ints.
 
 use super::list::reverse;
-use super::{argument, dict, sort};
+use super::{argument, dict, regroup, sort};
 use crate::runtime::{Result, Store, Value, View, Vm};
 
 natives! {
@@ -23,10 +23,15 @@ natives! {
     /// A dict's values as they are now.
     Reads "values_now(dict)" => dict::values,
     /// Fills `list` with the values in the order of their keys. No script can reach those two.
-    Calls "sort_by_keys(list, values, keys)" => |vm, args| {
+    Calls "sort_by_keys(list, values, keys, reverse?)" => |vm, args| {
         let mut list = |index: usize| argument::list(vm, args[index], "what is sorted");
         let (target, values, keys) = (list(0)?, list(1)?, list(2)?);
-        sort::fill_sorted(vm, target, values, keys)
+        sort::fill_sorted(vm, target, values, keys, argument::optional(args, 3))
+    },
+    /// Appends the item to the key's list.
+    Changes "add_to_group(groups, key, item)" => |store, args| {
+        let groups = argument::dict(store, args[0], "the groups")?;
+        regroup::add_to_group(store, groups, args[1], args[2]).map(|()| Value::UNIT)
     },
 }
 

@@ -8,6 +8,7 @@
 
 mod builder;
 mod call;
+mod callbacks;
 mod expand;
 mod expr;
 mod finish;
@@ -26,7 +27,8 @@ mod variable;
 mod verify;
 mod views;
 
-use std::collections::HashMap;
+use std::cell::OnceCell;
+use std::collections::{HashMap, HashSet};
 
 use crate::check::{DeclId, Declarations, Library, Origin, Resolution};
 use crate::program::File;
@@ -67,6 +69,7 @@ pub fn lower(
         symbols: vec![None; file.ast.names.len()],
         code: Builder::new(file.ast.span.start),
         function: OpenFunction::default(),
+        member_names: OnceCell::new(),
         height: 0,
         carried: Slot(0),
     };
@@ -94,6 +97,8 @@ struct Lowerer<'a> {
     slots: Vec<Option<Slot>>,
     /// By name.
     symbols: Vec<Option<Symbol>>,
+    /// Those of all the file's classes.
+    member_names: OnceCell<HashSet<Name>>,
     code: Builder,
     function: OpenFunction,
     /// How many levels of tree will stand above the expression being lowered.

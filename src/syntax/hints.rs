@@ -31,7 +31,12 @@ pub fn foreign_word(word: &str) -> Option<&'static str> {
         "console" | "println" | "printf" | "puts" | "echo" => "write `print(value)`",
         "eprintln" => "write `use std::io::eprint;` and then `eprint(value)`",
         "format" => "insert values into a string with `\"${value}\"`",
-        "vec" | "Vec" | "Array" => "write a list as `[1, 2, 3]`; its type is `List`",
+        "bytes" | "bytearray" | "Uint8Array" | "Int32Array" | "Float32Array" | "Float64Array" => {
+            "write `use std::array::Array;` and then `Array(\"u8\", size)`"
+        }
+        "re" | "RegExp" => "write `use std::regex::Regex;` and then `Regex(r\"\\d+\")`",
+        "getenv" | "environ" | "process" => "write `use std::env;` and then `env.get(name)`",
+        "vec" | "Vec" => "write a list as `[1, 2, 3]`; its type is `List`",
         "HashMap" | "BTreeMap" | "Map" | "Object" => {
             "write a dict as `{key: value}`; its type is `Dict`"
         }
@@ -53,15 +58,14 @@ pub fn foreign_word(word: &str) -> Option<&'static str> {
         "foreach" | "of" => "write `for item in items { … }`",
         "do" | "repeat" | "until" => "write `loop { …; if done { break; } }`",
         "then" | "begin" => "a body goes between `{` and `}`",
-        "pass" | "skip" => "an empty block `{ }` or a lone `;` does nothing",
+        "pass" => "an empty block `{ }` or a lone `;` does nothing",
         "global" | "nonlocal" => "a function can assign an outer variable without declaring it",
         "del" | "delete" => "remove an entry with `dict.pop(key)` or `list.pop(index)`",
         "typeof" => "write `type(value)`",
         "instanceof" | "isinstance" => "write `value is Type`",
         "as" => "convert with `int(value)`, `float(value)` or `str(value)`",
-        "async" | "await" | "yield" => {
-            "there are no coroutines; an iterator is a class with `op_next()`"
-        }
+        "async" | "await" => "there are no futures; `gen fn` declares a generator",
+        "yield" => "`yield value;` works only in the body of a `gen fn`, outside its lambdas",
         "i64" | "i32" | "u64" | "u32" | "u8" | "usize" | "isize" | "Integer" => {
             "the type of ints is `Int`"
         }

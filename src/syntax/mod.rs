@@ -2,6 +2,7 @@
 
 pub mod ast;
 mod decode;
+mod format;
 mod hints;
 mod lexer;
 mod operator;
@@ -12,6 +13,7 @@ mod token;
 mod watch;
 
 pub use decode::{DecodeError, decode};
+pub use format::{Align, Format, Notation};
 pub use hints::foreign_word;
 pub use operator::{BinaryOp, UnaryOp};
 pub use parser::{is_incomplete, parse};

@@ -1,6 +1,6 @@
 //! The operators, as every stage from the lexer to the compiled tier names them.
 //!
-//! Those with a comment of their own have no token: only lowering makes them.
+//! Those with a comment of their own have no token.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum UnaryOp {
@@ -8,6 +8,8 @@ pub enum UnaryOp {
     Plus,
     Not,
     BitNot,
+    /// The text of `${value:spec}`.
+    Format(super::Format),
     /// The left side of `x | f()`: itself, or the TypeError that suggests `|>`.
     BitOrOperand,
     /// The operand of `*xs`, copied into a new list.

@@ -31,6 +31,8 @@ pub enum TokenKind {
     /// The `${` and `}` of an insertion.
     OpenInsertion,
     CloseInsertion,
+    /// From the `:` in an insertion up to its `}`, whether or not that is well formed.
+    Format,
     OpenParen,
     CloseParen,
     OpenBracket,

@@ -11,10 +11,10 @@ use super::members::MemberTable;
 use super::unit::encode_result;
 use crate::interp::{self, LoneStatement};
 use crate::runtime::{
-    Activity, Dict, Frame, Gc, Header, Instance, List, Native, Result, Resumption, Routine, Str,
-    Value, Vm, Walk, access, arith, member, text,
+    Activity, Dict, ForeignBox, Frame, Gc, Header, Instance, List, Native, Result, Resumption,
+    Routine, Str, Value, Vm, Walk, access, arith, member, text,
 };
-use crate::tree::{BinaryOp, Slot, StmtId, Symbol, UnaryOp};
+use crate::tree::{BinaryOp, Expr, ExprKind, Slot, StmtId, Symbol, UnaryOp};
 
 pub const FAILED: i64 = super::unit::status::RAISED;
 /// What [`run_statement`] returns in place of a successor.
@@ -69,10 +69,10 @@ pub fn activity_of(helper: *const ()) -> Activity {
         ($($name:ident)*) => { [$($name as *const ()),*].contains(&helper) };
     }
     match () {
-        () if among!(concat interpolate slice_string compare_strings are_equal_strings character) => {
+        () if among!(concat interpolate format slice_string compare_strings are_equal_strings character) => {
             Activity::Strings
         }
-        () if among!(find_entry set_key has_key) => Activity::Keys,
+        () if among!(find_entry lent_key key_copy set_key has_key) => Activity::Keys,
         () if among!(list_of copy_list dict_of new_dict tighten push) => Activity::Allocation,
         () if among!(binary unary get_item get_field slice set_element set_member remove_element) => {
             Activity::Operators
@@ -199,7 +199,22 @@ pub extern "C" fn interpolate(vm: &mut Vm, parts: Frame, count: usize) -> i64 {
     }
     let mut parts = parts.values(count).iter();
     pure(vm, |vm| {
-        text::Template::build(vm, |vm, out| parts.try_for_each(|&it| out.add(vm, it)))
+        text::Template::build(vm, |vm, out| {
+            parts.try_for_each(|&it| out.add(vm, it, None))
+        })
+    })
+}
+
+/// [`interpolate`] in the formats that the expression `written` has for its parts.
+pub extern "C" fn format(vm: &mut Vm, parts: Frame, count: usize, written: &Expr) -> i64 {
+    let ExprKind::Interpolate(written) = &written.kind else {
+        return FAILED;
+    };
+    let mut parts = parts.values(count).iter().zip(written);
+    pure(vm, |vm| {
+        text::Template::build(vm, |vm, out| {
+            parts.try_for_each(|(&value, part)| out.add(vm, value, part.as_insertion().1))
+        })
     })
 }
 
@@ -238,6 +253,10 @@ pub extern "C" fn are_equal_strings(_: &mut Vm, left: Gc<Str>, right: Gc<Str>) -
     left.equals(right).into()
 }
 
+pub extern "C" fn product_modulo(_: &mut Vm, a: i64, b: i64, modulus: i64) -> i64 {
+    crate::library::product_modulo(a, b, modulus)
+}
+
 pub extern "C" fn float_remainder(a: f64, b: f64) -> f64 {
     a % b
 }
@@ -253,6 +272,19 @@ pub extern "C" fn find_entry(vm: &mut Vm, dict: Gc<Dict>, key: TagWord, key_bits
         Some(None) => NO_ENTRY,
         None => BAD_KEY,
     }
+}
+
+/// The dict that holds a set's items.
+pub extern "C" fn keys_of(_: &mut Vm, set: Gc<ForeignBox>) -> usize {
+    set.object().keys().map_or(0, Gc::address)
+}
+
+pub extern "C" fn lent_key(vm: &mut Vm, elements: Frame, count: usize) -> Gc<List> {
+    vm.lent_key(elements.values(count))
+}
+
+pub extern "C" fn key_copy(vm: &mut Vm, key: TagWord, bits: Payload) -> i64 {
+    pure(vm, |vm| vm.key_copy(key.with(bits)))
 }
 
 pub extern "C" fn set_key(

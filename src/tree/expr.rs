@@ -6,7 +6,7 @@
 //! or a slot that the hoisted code does not write.
 
 use super::{ClassId, EnumId, FunctionId, GlobalId, LibraryItem, ModuleId, Profile, Slot, Symbol};
-use crate::syntax::{BinaryOp, Pos, UnaryOp};
+use crate::syntax::{BinaryOp, Format, Pos, UnaryOp};
 
 /// A node. Lowering keeps trees at most [`Expr::MAX_DEPTH`] deep, so they can be walked by plain
 /// recursion.
@@ -91,8 +91,10 @@ pub enum Test {
     /// A dict with this string key, or an instance or error with this field.
     HasKey(Symbol),
     Variant(EnumId, u32),
-    /// A list, an array or a range, whose `map` and kin are the built-in ones.
+    /// A list, an array or a range.
     Sequence,
+    /// One of those or a generator, whose `map` and kin are the built-in ones.
+    Mappable,
     Dict,
     /// A function written in the script.
     Closure,
@@ -104,6 +106,14 @@ impl Expr {
     pub fn new(kind: ExprKind, pos: Pos) -> Self {
         let profile = Profile::default();
         Self { kind, pos, profile }
+    }
+
+    /// As a part of a string: what gives its value, and the format to write that in.
+    pub fn as_insertion(&self) -> (&Expr, Option<&Format>) {
+        match &self.kind {
+            ExprKind::Unary(UnaryOp::Format(format), value) => (value, Some(format)),
+            _ => (self, None),
+        }
     }
 
     /// Calls `visit` on each direct child, in evaluation order.

@@ -75,7 +75,7 @@ fn what_does_not_fit_is_an_error() {
     );
     assert_eq!(
         engine
-            .set("n", HashMap::from([([1], 1)]))
+            .set("n", HashMap::from([((), 1)]))
             .unwrap_err()
             .kind(),
         ErrorKind::Type

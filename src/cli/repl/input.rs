@@ -45,8 +45,8 @@ enum Line {
 impl<'a, 'o> Source<'a, 'o> {
     pub fn open(session: &'a RefCell<Session<'o>>, options: &RunOptions) -> Result<Self> {
         if !io::stdin().is_terminal() {
-            let (files, stdin) = (false, true);
-            let own_host = || Box::new(SystemHost::new(Access { files, stdin }));
+            let (files, stdin, env) = (false, true, false);
+            let own_host = || Box::new(SystemHost::new(Access { files, stdin, env }));
             let own_host = options.engine.sandbox.then(own_host);
             return Ok(Source::Pipe { session, own_host });
         }

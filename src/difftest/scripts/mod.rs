@@ -154,6 +154,7 @@ fn check(script: &Script) -> Result<(), String> {
         system: SystemHost::new(Access {
             files: true,
             stdin: false,
+            env: true,
         }),
         folder: folder.path().into(),
     });

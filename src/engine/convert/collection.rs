@@ -53,6 +53,8 @@ fn pull_dict<K: Pull, V: Pull, C: FromIterator<(K, V)>>(
 ) -> Result<C> {
     let dict = (value.as_dict()).ok_or_else(|| mismatch(context, "a dict", value))?;
     pull_each(context, dict.iter(), |context, (key, value)| {
+        let key = context.vm.key_copy(key)?;
+        context.vm.root(key);
         Ok((K::pull(context, key)?, V::pull(context, value)?))
     })
 }

@@ -76,8 +76,10 @@ impl Value {
         other: CopyOther,
     ) -> Result<Value> {
         let part = |context: &mut Context, part| Value::copy_part(context, part, levels, other);
-        let entry =
-            |context: &mut Context, (key, value)| Ok((part(context, key)?, part(context, value)?));
+        let entry = |context: &mut Context, (key, value)| {
+            let key = context.vm.key_copy(key)?;
+            Ok((part(context, key)?, part(context, value)?))
+        };
         Ok(match value.view() {
             View::Null => Value::Null,
             View::Unit => Value::Unit,

@@ -35,6 +35,23 @@ natives! {
     Changes "add(self, item)" => method!(Set::add),
     /// Removes the item; a ValueError if it is not there.
     Changes "remove(self, item)" => method!(Set::remove),
+    /// Removes the item if it is there.
+    Changes "discard(self, item)" => method!(|set: &Set, store: &mut Store, args| {
+        set.items.remove(store, args[1]).map(|_| args[0])
+    }),
+    /// Removes every item.
+    Changes "clear(self)" => method!(|set: &Set, store: &mut Store, args| {
+        set.items.clear(store);
+        Ok(args[0])
+    }),
+    /// A new set of its items, and then those of the iterable.
+    Calls "union(self, other)" => method!(Set::union),
+    /// A new set of its items that the iterable has too.
+    Calls "intersection(self, other)" => method!(Set::select::<true>),
+    /// A new set of its items that the iterable lacks.
+    Calls "difference(self, other)" => method!(Set::select::<false>),
+    /// Whether the iterable has all of its items.
+    Calls "is_subset(self, other)" => method!(Set::is_subset),
     /// Whether the item is there.
     Reads "contains(self, item)" => method!(Set::contains),
     /// How many items it has.
@@ -44,7 +61,7 @@ natives! {
     /// An iterator over the items, oldest first.
     Calls "op_iter(self)" => method!(Set::iterate),
     /// Text such as `Set([1, 2])`.
-    // A set holds no containers, so it is never met inside itself.
+    // A set holds only copies of lists, so it is never met inside itself.
     Calls "op_str(self)" => |vm, args| super::describe(vm, args[0], &Cell::new(false)),
 }
 
@@ -84,13 +101,46 @@ impl Set {
                 store,
                 Value,
                 "{} is not in the set",
-                text::brief(store, args[1])
+                text::brief_key(store, args[1])
             ),
         }
     }
 
     fn contains(&self, store: &mut Store, args: &[Value]) -> Result<Value> {
         Ok(Value::bool(self.items.find(store, args[1])?.is_some()))
+    }
+
+    fn union(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
+        let others = keys_of(vm, args[1])?;
+        let items = self.items.copy(vm)?;
+        for (item, _) in others.iter() {
+            vm.check_interrupt()?;
+            items.set(vm, item, Value::NULL)?;
+        }
+        Ok(vm.new_native_object(&SET, Set { items }))
+    }
+
+    fn select<const SHARED: bool>(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
+        let others = keys_of(vm, args[1])?;
+        let items = vm.new_dict();
+        for (item, _) in self.items.iter() {
+            vm.check_interrupt()?;
+            if others.find(vm, item)?.is_some() == SHARED {
+                items.set(vm, item, Value::NULL)?;
+            }
+        }
+        Ok(vm.new_native_object(&SET, Set { items }))
+    }
+
+    fn is_subset(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
+        let others = keys_of(vm, args[1])?;
+        for (item, _) in self.items.iter() {
+            vm.check_interrupt()?;
+            if others.find(vm, item)?.is_none() {
+                return Ok(Value::bool(false));
+            }
+        }
+        Ok(Value::bool(true))
     }
 
     fn iterate(&self, vm: &mut Vm, args: &[Value]) -> Result<Value> {
@@ -114,4 +164,18 @@ impl Set {
         }
         Ok(walk.advance_entry(vm, self.items)?.map(|(item, _)| item))
     }
+}
+
+/// A dict whose keys are the iterable's items, which must not be changed.
+fn keys_of(vm: &mut Vm, iterable: Value) -> Result<Gc<Dict>> {
+    if let Some(keys) = iterable.as_foreign().and_then(|it| it.object().keys()) {
+        return Ok(keys);
+    }
+    let mut walk = Walk::new(vm, iterable)?;
+    let keys = vm.new_dict();
+    vm.root(keys);
+    while let Some(item) = walk.next(vm)? {
+        keys.set(vm, item, Value::NULL)?;
+    }
+    Ok(keys)
 }

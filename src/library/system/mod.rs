@@ -5,7 +5,7 @@ mod text_reader;
 
 use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io::{self, BufReader, BufWriter, IsTerminal, Write};
+use std::io::{self, BufReader, BufWriter, IsTerminal, Read, Write};
 use std::time::{Instant, SystemTime};
 
 use crate::runtime::{Extent, FileId, Host, refuse};
@@ -13,12 +13,14 @@ use stdin::PatientStdin;
 use text_reader::TextReader;
 
 const STDOUT_BUFFER_BYTES: usize = 32 * 1024;
+const BYTES_PER_READ: u64 = 256 * 1024;
 
 /// What scripts may reach besides their output and the clocks. The default is nothing.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Access {
     pub files: bool,
     pub stdin: bool,
+    pub env: bool,
 }
 
 pub struct SystemHost {
@@ -166,9 +168,29 @@ impl Host for SystemHost {
         Ok(text)
     }
 
-    fn write_file(&mut self, file: FileId, text: &str) -> io::Result<()> {
+    fn read_bytes(&mut self, file: FileId) -> io::Result<Vec<u8>> {
+        self.flush_files()?;
+        let reader = self
+            .readers
+            .get_mut(&file)
+            .ok_or(io::ErrorKind::InvalidInput)?;
+        let mut piece = Vec::new();
+        (reader.source_mut().take(BYTES_PER_READ)).read_to_end(&mut piece)?;
+        Ok(piece)
+    }
+
+    fn variable(&mut self, name: &str) -> io::Result<Option<String>> {
+        if !self.access.env {
+            return refuse("reading the environment");
+        }
+        // The C library would take a name with `=` for the start of another's entry.
+        let value = std::env::var_os(name).filter(|_| !name.contains('='));
+        Ok(value.map(|text| text.to_string_lossy().into_owned()))
+    }
+
+    fn write_file(&mut self, file: FileId, bytes: &[u8]) -> io::Result<()> {
         let writer = self.writers.get_mut(&file);
-        (writer.ok_or(io::ErrorKind::InvalidInput)?).write_all(text.as_bytes())
+        (writer.ok_or(io::ErrorKind::InvalidInput)?).write_all(bytes)
     }
 
     fn close(&mut self, file: FileId) -> io::Result<()> {

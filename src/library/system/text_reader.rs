@@ -60,6 +60,10 @@ impl<S: Source> TextReader<S> {
         &self.source
     }
 
+    pub fn source_mut(&mut self) -> &mut S {
+        &mut self.source
+    }
+
     /// Whether the next read must go to the source.
     pub fn is_drained(&self) -> bool {
         self.given == self.text.len()

@@ -80,6 +80,10 @@ impl Library for SmallLibrary {
         vec!["math"]
     }
 
+    fn yields(&self, _: Option<&str>, _: &str) -> bool {
+        false
+    }
+
     fn is_type(&self, item: LibraryItem) -> bool {
         library_name(item).starts_with(char::is_uppercase)
     }

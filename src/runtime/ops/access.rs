@@ -75,7 +75,7 @@ pub fn set_item(vm: &mut Vm, target: Value, index: Value, value: Value) -> Resul
 
 #[cold]
 fn missing_key(vm: &mut Vm, key: Value) -> Raised {
-    let message = format!("the key {} is not in the dict", text::brief(vm, key));
+    let message = format!("the key {} is not in the dict", text::brief_key(vm, key));
     let help = "`dict.get(key, default)` reads a key that may be missing";
     vm.error_with_help(ErrorKind::Key, &message, help)
 }

@@ -1,9 +1,9 @@
 //! What the unary and binary operators mean.
 
-use super::compare;
+use super::{compare, format};
 use crate::runtime::heap::Gc;
 use crate::runtime::value::{
-    ErrorKind, List, Operator, Raised, Result, Store, Str, Tag, Value, View, raise,
+    ErrorKind, HasStore, List, Operator, Raised, Result, Store, Str, Tag, Value, View, raise,
 };
 use crate::runtime::vm::Vm;
 use crate::tree::{BinaryOp, UnaryOp};
@@ -249,6 +249,9 @@ pub fn unary(vm: &mut Vm, op: UnaryOp, operand: Value) -> Result<Value> {
         (UnaryOp::BitNot, View::Int(int)) => return Ok(Value::int(!int)),
         (UnaryOp::Plus, View::Int(_) | View::Float(_)) => return Ok(operand),
         (UnaryOp::BitOrOperand, _) => return bit_or_operand(vm, operand),
+        (UnaryOp::Format(spec), _) => {
+            return vm.build_string(|vm, out| format::write(vm, out, operand, &spec));
+        }
         (UnaryOp::Spread, _) => return vm.collect_list(operand).map(Value::from),
         (UnaryOp::SpreadKeywords, View::Dict(dict)) => return dict.copy(vm).map(Value::from),
         (UnaryOp::SpreadKeywords, _) => ("**", None),

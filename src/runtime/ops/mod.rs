@@ -3,6 +3,7 @@
 pub mod access;
 pub mod arith;
 pub mod compare;
+pub mod format;
 pub mod member;
 pub mod text;
 mod walk;

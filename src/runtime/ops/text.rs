@@ -9,6 +9,7 @@ use crate::runtime::value::{
     HasStore, Operator, Range, Result, Store, Str, Tag, Value, View, raise,
 };
 use crate::runtime::vm::Vm;
+use crate::syntax::Format;
 
 /// How much of a string an error message quotes.
 const BRIEF_CHARS: usize = 60;
@@ -69,7 +70,10 @@ impl Template<'_> {
     }
 
     #[inline(always)]
-    pub fn add(&mut self, vm: &mut Vm, value: Value) -> Result<()> {
+    pub fn add(&mut self, vm: &mut Vm, value: Value, format: Option<&Format>) -> Result<()> {
+        if let Some(format) = format {
+            return super::format::write(vm, self.rest, value, format);
+        }
         match value.as_str() {
             Some(string) if string.byte_len() >= Self::MIN_SHARED_BYTES => {
                 self.add_long(vm, string)
@@ -170,7 +174,9 @@ pub fn write_quoted(vm: &mut Vm, out: &mut String, value: Value) -> Result<()> {
 fn write_entry(vm: &mut Vm, out: &mut String, (key, value): (Value, Value)) -> Result<()> {
     match key.as_str() {
         Some(name) if is_bare_key(name.text()) => push(vm, out, name.text())?,
-        _ => write_quoted(vm, out, key)?,
+        _ => vm
+            .key_copy(key)
+            .and_then(|key| write_quoted(vm, out, key))?,
     }
     out.push_str(": ");
     write_quoted(vm, out, value)
@@ -285,6 +291,23 @@ fn write_leaf(vm: &Store, out: &mut String, value: Value) {
         _ if value.is_type() => out.extend(["<type ", vm.name_of_type(value), ">"]),
         _ => out.extend(["<", vm.type_name(value), ">"]),
     }
+}
+
+/// [`brief`] for a key, which shows the first elements of a list.
+pub fn brief_key(vm: &Store, key: Value) -> String {
+    const SHOWN: usize = 6;
+    let elements: Vec<_> = match key.view() {
+        View::Key(packed) => packed.elements().collect(),
+        View::List(list) => list.iter().take(SHOWN + 1).collect(),
+        _ => return brief(vm, key),
+    };
+    let word = |(index, element): (usize, Value)| match element.tag() {
+        _ if index == SHOWN => "...".into(),
+        Tag::List => "[...]".into(),
+        _ => brief(vm, element),
+    };
+    let words: Vec<String> = elements.into_iter().enumerate().map(word).collect();
+    format!("[{}]", words.join(", "))
 }
 
 /// A short description for an error message. It runs no script code.

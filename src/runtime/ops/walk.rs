@@ -187,7 +187,7 @@ impl Walk {
         while let Some((key, value)) = dict.entry(self.cursor as usize) {
             self.cursor += 1;
             if !key.is_undefined() {
-                return Ok(Some((key, value)));
+                return Ok(Some((vm.key_copy(key)?, value)));
             }
         }
         Ok(None)

@@ -45,7 +45,7 @@ impl ForeignBox {
         Type(self.header.detail())
     }
 
-    pub(in crate::runtime) fn object(&self) -> &dyn Foreign {
+    pub fn object(&self) -> &dyn Foreign {
         &*self.object
     }
 

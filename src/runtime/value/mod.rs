@@ -28,7 +28,7 @@ pub use array::{Array, ArrayKind};
 pub use buffer::HasStore;
 pub use calls::Calls;
 pub use definitions::{Definition, EnumLayout, Module, ModuleState};
-pub use dict::{Dict, Directory, RecordLayout};
+pub use dict::{Dict, Directory, PackedKey, RecordLayout};
 pub(crate) use error::raise;
 pub use error::{ErrorKind, ErrorObject, Failure, Raised, Result, StackFrame, Stop};
 pub use foreign::{Foreign, ForeignBox, ForeignType, HostField, HostFunction};

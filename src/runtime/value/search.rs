@@ -52,3 +52,17 @@ pub fn find_once(store: &mut Store, text: &str, part: &str) -> Result<Option<usi
         bytes => Ok(memmem::find(text.as_bytes(), bytes)),
     }
 }
+
+/// The byte offset at which `part` last occurs.
+pub fn find_last(store: &mut Store, text: &str, part: &str) -> Result<Option<usize>> {
+    let (step, mut end) = (BYTES_PER_POLL.max(part.len()), text.len());
+    loop {
+        store.check_interrupt()?;
+        let start = end.saturating_sub(step + part.len());
+        match memmem::rfind(&text.as_bytes()[start..end], part.as_bytes()) {
+            Some(at) => return Ok(Some(start + at)),
+            None if start == 0 => return Ok(None),
+            None => end -= step,
+        }
+    }
+}

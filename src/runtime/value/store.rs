@@ -9,7 +9,7 @@ use foldhash::fast::RandomState;
 
 use super::definitions::Definitions;
 use super::rooted::RootPages;
-use super::{Calls, ErrorKind, Failure, ForeignType, Raised, Result, Stop, Str, Value};
+use super::{Calls, ErrorKind, Failure, ForeignType, List, Raised, Result, Stop, Str, Value};
 use crate::runtime::heap::{Gc, Heap, Signals};
 use crate::syntax::Pos;
 use crate::tree::Constant;
@@ -53,6 +53,8 @@ pub struct Store {
     pub(super) hasher: RandomState,
     pub(super) ascii_strings: Vec<Gc<Str>>,
     pub(super) spare_text: String,
+    /// See `Store::lent_key`.
+    pub(super) lent_key: Option<Gc<List>>,
     pub(in crate::runtime) foreign_types: Vec<ForeignType>,
     /// What calling the type `Array` runs.
     pub(in crate::runtime) array_constructor: Option<Value>,
@@ -78,6 +80,7 @@ impl Store {
             failure_trace: Vec::new(),
             hasher: RandomState::default(),
             spare_text: String::new(),
+            lent_key: None,
             foreign_types,
             array_constructor: None,
             has_custom_equality: false,

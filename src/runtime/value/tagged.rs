@@ -5,7 +5,7 @@
 
 use super::{
     Array, Bound, Class, Closure, Definition, Dict, ErrorObject, ForeignBox, HostFunction,
-    Instance, List, Range, Str, Type, VarCell, Variant,
+    Instance, List, PackedKey, Range, Str, Type, VarCell, Variant,
 };
 use crate::runtime::heap::{Gc, Header};
 
@@ -19,6 +19,8 @@ pub enum Tag {
     Float,
     /// A variable before its declaration has run, or an argument left out. Scripts never hold it.
     Undefined,
+    /// A short list of ints, as a dict holds it for a key. Scripts never hold it.
+    Key,
     Native,
     /// A built-in or host type.
     Type,
@@ -111,6 +113,7 @@ macro_rules! heap_values {
             Int(i64),
             Float(f64),
             Undefined,
+            Key(PackedKey),
             Native(NativeRef),
             Type(Type),
             StdModule(StdModuleRef),
@@ -320,6 +323,13 @@ impl From<Tag> for u8 {
     #[inline(always)]
     fn from(tag: Tag) -> u8 {
         tag as u8
+    }
+}
+
+impl From<PackedKey> for Value {
+    #[inline(always)]
+    fn from(key: PackedKey) -> Value {
+        Value::new(Tag::Key, key.0)
     }
 }
 

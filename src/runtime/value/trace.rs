@@ -213,6 +213,7 @@ impl Store {
         forget: &dyn Fn(&Routine),
     ) -> bool {
         self.update_exemption();
+        self.lent_key = None;
         let visit_roots = |definitions: &Definitions, tracer: &mut Tracer| {
             visit_roots(tracer);
             tracer.visit_all(self.ascii_strings.iter().map(|&string| string.into()));

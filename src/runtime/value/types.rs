@@ -70,6 +70,12 @@ impl Type {
         CORE_TAGS.get(self.0 as usize).copied()
     }
 
+    /// The [shape](Value::shape) of the objects of a foreign type.
+    #[cfg(feature = "jit")]
+    pub fn shape_of_members(self) -> u32 {
+        Value::shape_of(Tag::Foreign, self.0)
+    }
+
     pub fn error_kind(self) -> Option<ErrorKind> {
         let index = (self.0 as usize).checked_sub(Self::FIRST_ERROR)?;
         ErrorKind::ALL.get(index).copied()
@@ -101,6 +107,7 @@ impl Tag {
         match self {
             Tag::Type | Tag::Class | Tag::Enum => "type",
             Tag::Module | Tag::StdModule => "module",
+            Tag::Key => "list",
             Tag::Instance => "instance",
             Tag::Variant => "enum value",
             Tag::Error => "error",

@@ -189,7 +189,7 @@ impl Vm {
         }
         let mut all = args.to_vec();
         for &(keyword, value) in keywords {
-            let Some(position) = native.keyword_position(keyword.text()) else {
+            let Some(position) = native.keyword_position(keyword.text(), args.len()) else {
                 return Err(self.unknown_native_keyword(native, keyword.text()));
             };
             all.resize(all.len().max(position + 1), Value::UNDEFINED);
@@ -301,16 +301,7 @@ impl Vm {
     fn unknown_native_keyword(&mut self, native: &Native, keyword: &str) -> Raised {
         let (name, signature) = (native.name, native.signature);
         let help = match (name, keyword) {
-            ("print", "end" | "sep") => {
-                "`print` writes one whole line: build it first, as in `print(items.join(\", \"))`"
-                    .into()
-            }
-            ("sort" | "sorted", "reverse") => {
-                format!("reverse the result: `items.{name}().reverse()`")
-            }
-            ("min" | "max", "key") => {
-                "sort by the key, and take an end: `sorted(items, key)[0]`".into()
-            }
+            ("print" | "eprint", "sep") => "write `separator`".into(),
             _ => format!("built-ins take only optional parameters by keyword: `{signature}`"),
         };
         let message = format!("`{name}` takes no keyword argument `{keyword}`");
@@ -323,7 +314,9 @@ impl Vm {
         let wanted = native.min_args - hidden..=native.max_args.saturating_sub(hidden);
         let usage = native.signature.replace("self, ", "").replace("self", "");
         let help = match (native.name, given) {
-            ("round", 2) => "`number.to_fixed(digits)` gives text with that many decimals".into(),
+            ("round", 2) => {
+                "`\"${number:.2}\"` and `number.to_fixed(2)` give text with two decimals".into()
+            }
             _ => format!("it is called as `{usage}`"),
         };
         self.wrong_count(

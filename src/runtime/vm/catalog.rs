@@ -19,6 +19,8 @@ pub struct Catalog {
     /// Every native type, whether or not a module exports it. Their names differ.
     pub types: &'static [&'static NativeType],
     pub array: &'static NativeType,
+    /// The names that hide others as any declaration does: by module, with spaces between.
+    pub first_names: &'static [(&'static str, &'static str)],
     /// Steps the library's own iterators without a call of `op_next`; none for other objects.
     pub next_item: fn(&mut Vm, &ForeignBox) -> Option<Result<Option<Value>>>,
     /// Starts empty.
@@ -75,6 +77,15 @@ impl Catalog {
     /// The built-in that is in scope everywhere under this name.
     pub fn global(&self, name: &str) -> Option<LibraryItem> {
         self.items().globals.get(name).copied()
+    }
+
+    /// Whether a global, or with a `module` one of its items, yields to every other name in scope.
+    pub fn yields(&self, module: Option<&str>, name: &str) -> bool {
+        let mut names = self
+            .first_names
+            .iter()
+            .filter(|it| it.0 == module.unwrap_or(""));
+        !names.any(|it| it.1.split(' ').any(|first| first == name))
     }
 
     pub fn helper(&self, name: &str) -> Option<LibraryItem> {

@@ -61,7 +61,17 @@ pub trait Host {
         refuse("reading input")
     }
 
-    fn write_file(&mut self, _file: FileId, _text: &str) -> io::Result<()> {
+    /// The next piece of a file from which no text has been read; empty only at the end.
+    fn read_bytes(&mut self, _file: FileId) -> io::Result<Vec<u8>> {
+        refuse("file access")
+    }
+
+    /// A variable of the process's environment.
+    fn variable(&mut self, _name: &str) -> io::Result<Option<String>> {
+        refuse("reading the environment")
+    }
+
+    fn write_file(&mut self, _file: FileId, _bytes: &[u8]) -> io::Result<()> {
         refuse("file access")
     }
 

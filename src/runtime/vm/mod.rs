@@ -70,6 +70,9 @@ pub struct Vm {
     /// Set by the tier to have [`Tier::tidy`] called before the next run.
     pub is_untidy: bool,
     pub host: Box<dyn Host>,
+    /// The regular expressions that the library keeps for reuse.
+    #[cfg(feature = "regex")]
+    pub patterns: crate::runtime::value::Attachment,
     /// The ways into a routine that is interpreted, and into one that is compiled.
     entries: [Entry; 2],
     nesting: usize,
@@ -127,6 +130,8 @@ impl Vm {
             tier,
             is_untidy: false,
             host,
+            #[cfg(feature = "regex")]
+            patterns: Default::default(),
             nesting: 0,
             roots: Vec::new(),
             catalog,

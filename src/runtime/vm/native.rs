@@ -28,7 +28,8 @@ pub enum Run {
 /// A built-in function or method. A method's receiver is its first argument.
 ///
 /// The arguments are rooted and their count has been checked. An optional one that was left out
-/// is missing from the end, or undefined if a later one was given by keyword.
+/// is missing from the end, or undefined if a later one was given by keyword. Those that follow a
+/// `*a` are keyword-only, and come after an undefined value that ends it.
 pub struct Native {
     /// As the manual shows it. `a` is required, `a?` and `a = 1` are optional and may be given by
     /// keyword, `[a]` is optional and positional only, `*a` is any number more.
@@ -85,13 +86,15 @@ impl Native {
         matches!(self.run, Run::Reads(_) | Run::Asks(_))
     }
 
-    /// The position of the optional parameter that a call may name.
-    pub fn keyword_position(&self, keyword: &str) -> Option<usize> {
-        let parameters = &self.signature[self.name.len() + 1..];
-        parameters.split(", ").position(|parameter| {
+    /// The position of the optional parameter that a call with `given` other arguments may name.
+    pub fn keyword_position(&self, keyword: &str, given: usize) -> Option<usize> {
+        let parameters = || self.signature[self.name.len() + 1..].split(", ");
+        let index = parameters().position(|parameter| {
             let rest = parameter.strip_prefix(keyword).unwrap_or("");
             rest.starts_with('?') || rest.starts_with(" =")
-        })
+        })?;
+        let rest = parameters().position(|parameter| parameter.starts_with('*'));
+        Some(rest.map_or(index, |rest| given + index - rest))
     }
 }
 

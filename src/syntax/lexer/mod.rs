@@ -183,6 +183,7 @@ impl<'a> Lexer<'a> {
                 self.error(start, "strings take no `f` prefix", help);
             }
             [b'"', ..] => self.string(),
+            [b':', ..] if self.format() => {}
             [b'\'', ..] => self.label_or_quoted(),
             [b'0'..=b'9', ..] | [b'.', b'0'..=b'9', ..] => self.number(),
             [b'#', b'[', ..] => {

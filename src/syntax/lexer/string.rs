@@ -1,6 +1,7 @@
 //! String literals, their escapes and insertions, and the other uses of quotes.
 
 use super::{Lexer, starts_name};
+use crate::syntax::Format;
 use crate::syntax::token::TokenKind;
 
 const CLOSE_IT: &str = "end it with `\"`; a quote inside it is written `\\\"`";
@@ -50,6 +51,27 @@ impl Lexer<'_> {
             let opened = self.out.tokens[quote].span.start.0;
             self.cut_short(opened as usize, 1, "string", CLOSE_IT);
         }
+    }
+
+    /// Takes a format, if the `:` here starts one. That of a label or an annotation does not.
+    pub(super) fn format(&mut self) -> bool {
+        const LONGEST_MISTAKE: usize = 32;
+        if self.innermost() != Some(TokenKind::OpenInsertion) {
+            return false;
+        }
+        let (start, text) = (self.at, &self.rest()[1..]);
+        // No code that could follow such a colon reaches a `}` before one of the others.
+        let malformed = || {
+            let mut ahead = text.bytes().take(LONGEST_MISTAKE);
+            let end = ahead.position(|byte| b"}{|=/\"\n".contains(&byte))?;
+            text[end..].starts_with('}').then_some(end)
+        };
+        let Some(length) = Format::parse(text).map(|it| it.1).ok().or_else(malformed) else {
+            return false;
+        };
+        self.at += 1 + length;
+        self.push(TokenKind::Format, start);
+        true
     }
 
     fn push_text(&mut self, text: &str, start: usize) {

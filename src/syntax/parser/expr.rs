@@ -1,6 +1,7 @@
 //! Operators, calls and literals.
 
 use super::{Parse, Parser};
+use crate::syntax::Format;
 use crate::syntax::ast::{Arg, ArgKind, BinaryOp, Call, ExprId, ExprKind, Ident, Literal, UnaryOp};
 use crate::syntax::token::{Keyword, TokenKind};
 use crate::syntax::{Span, foreign_word, with_stack};
@@ -536,15 +537,27 @@ impl Parser<'_> {
                 TokenKind::Str(_) => parts.push(self.primary()?),
                 _ => {
                     self.expect(TokenKind::OpenInsertion, "the end of the string")?;
-                    parts.push(self.expression()?);
-                    if self.peek() == TokenKind::Colon {
-                        let help = "format the value with `to_fixed(digits)` or `pad_left(width)`";
-                        return self.unexpected_with("`}`", Some(help));
-                    }
+                    parts.push(self.insertion()?);
                     self.close(token, TokenKind::CloseInsertion)?;
                 }
             }
         }
         Ok(ExprKind::Interpolation(parts))
+    }
+
+    /// Parses what stands between `${` and `}`.
+    fn insertion(&mut self) -> Parse<ExprId> {
+        let value = self.expression()?;
+        if !matches!(self.peek(), TokenKind::Format | TokenKind::Colon) {
+            return Ok(value);
+        }
+        let span = self.bump().span;
+        match Format::parse(&self.text[span.start.0 as usize + 1..]) {
+            Ok((format, _)) => {
+                let kind = ExprKind::Unary(UnaryOp::Format(format), value);
+                Ok(self.add(kind, self.ast[value].span, span.start))
+            }
+            Err(help) => self.fail(span, "this is not a format", help),
+        }
     }
 }

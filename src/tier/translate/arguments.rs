@@ -229,16 +229,18 @@ impl Translator<'_> {
         Ok(vals)
     }
 
-    /// A built-in's arguments by position, if its keywords leave no gap.
-    pub(super) fn bind_native(&self, native: &Native, args: &Args) -> Emit<Vec<Val>> {
-        let mut all = args.positional.clone();
+    /// A built-in's arguments by position.
+    pub(super) fn bind_native(&mut self, native: &Native, args: &Args) -> Emit<Vec<Val>> {
+        let (mut all, given) = (args.positional.clone(), args.positional.len());
         for &(keyword, val) in &args.keywords {
-            if args.positional.len() < native.min_args
-                || native.keyword_position(self.vm.name(keyword)) != Some(all.len())
-            {
+            let position = native.keyword_position(self.vm.name(keyword), given);
+            let position = position
+                .filter(|&it| it >= given && given >= native.min_args)
+                .ok_or(Halt::Unsupported)?;
+            all.resize(all.len().max(position + 1), self.constant(Value::UNDEFINED));
+            if !std::mem::replace(&mut all[position], val).is(Tag::Undefined) {
                 return Err(Halt::Unsupported);
             }
-            all.push(val);
         }
         Ok(all)
     }

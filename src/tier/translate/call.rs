@@ -215,7 +215,10 @@ impl Translator<'_> {
     ) -> Emit<()> {
         match callee.constant.map(Value::view) {
             Some(View::Native(native)) => {
-                let args = self.bind_native(native.get(), args)?;
+                let mut args = self.bind_native(native.get(), args)?;
+                if self.takes_key(native.get(), &args) {
+                    args[1] = self.as_key(args[1])?;
+                }
                 return match self.call_native(&stmt.profile, native.get(), &args)? {
                     Some(result) => self.finish_call(stmt, result),
                     None if matches!(native.get().run, Run::Changes(_)) => {

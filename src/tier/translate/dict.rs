@@ -209,10 +209,11 @@ impl<'a> Translator<'a> {
     }
 
     /// The address of a key's value, and whether there is one.
-    fn find_entry(&mut self, dict: Val, key: Val) -> Emit<(Address, Ir)> {
+    pub(super) fn find_entry(&mut self, dict: Val, key: Val) -> Emit<(Address, Ir)> {
+        let key = self.as_key(key)?;
         let args = [&[self.word(dict)], &self.halves(key)[..]].concat();
         let entry = self.call_reader(helpers::find_entry as *const (), &args);
-        if key.kinds & !(Tag::Int.bit() | Tag::Str.bit()) != 0 {
+        if key.kinds & !(Tag::Int.bit() | Tag::Key.bit() | Tag::Str.bit()) != 0 {
             self.guard_compare(Cond::Ne, entry, helpers::BAD_KEY, ExitReason::Error)?;
         }
         Ok((
@@ -286,6 +287,7 @@ impl<'a> Translator<'a> {
                     this.note_store(dict, val);
                 }
                 _ => {
+                    let key = this.as_key(key)?;
                     let [dict, key, val] = [dict, key, val].map(|it| this.made(it, Escape::Stored));
                     let args = [&[dict.bits], &this.halves(key)[..], &this.halves(val)].concat();
                     let is_done = this.call_helper(

@@ -92,6 +92,14 @@ impl Translator<'_> {
             ExprKind::Interpolate(_) if profile.operand(0) & MAY_HAVE_METHODS != 0 => {
                 Err(Halt::Unsupported)
             }
+            ExprKind::Interpolate(parts)
+                if parts.iter().any(|it| it.as_insertion().1.is_some()) =>
+            {
+                let parts = self.exprs(parts.iter().map(|it| it.as_insertion().0))?;
+                let [parts, count] = self.spill(&parts);
+                let args = [parts, count, self.address_of(expr)];
+                self.call_maker(helpers::format as *const (), &args, Tag::Str)
+            }
             ExprKind::Interpolate(parts) => {
                 let parts = self.exprs(parts)?;
                 match parts[..] {
@@ -123,11 +131,15 @@ impl Translator<'_> {
         }
     }
 
-    pub(super) fn exprs(&mut self, exprs: &[Expr]) -> Emit<Vec<Val>> {
+    pub(super) fn exprs<'e>(
+        &mut self,
+        exprs: impl IntoIterator<Item = &'e Expr, IntoIter: ExactSizeIterator>,
+    ) -> Emit<Vec<Val>> {
+        let exprs = exprs.into_iter();
         if exprs.len() > MAX_PARTS {
             return Err(Halt::Unsupported);
         }
-        exprs.iter().map(|expr| self.expr(expr)).collect()
+        exprs.map(|expr| self.expr(expr)).collect()
     }
 
     /// Whether the expression is a slice that has only ever given strings.
@@ -161,7 +173,16 @@ impl Translator<'_> {
     /// Has a pure helper make an object of a known kind from parts.
     pub(super) fn build(&mut self, helper: *const (), parts: &[Val], tag: Tag) -> Emit<Val> {
         let args = self.spill(parts);
-        let outcome = self.call_helper(helper, &args, 0);
+        self.call_maker(helper, &args, tag)
+    }
+
+    fn call_maker(
+        &mut self,
+        helper: *const (),
+        args: &[hotleaf_jit::Value],
+        tag: Tag,
+    ) -> Emit<Val> {
+        let outcome = self.call_helper(helper, args, 0);
         let proof = self.guard_compare(Cond::Ne, outcome, helpers::FAILED, ExitReason::Error)?;
         let result = self.helper_result(outcome, tag.bit());
         Ok(self.assume(result, tag, proof))
@@ -246,6 +267,7 @@ impl Translator<'_> {
             Test::Dict => Tag::Dict.bit(),
             Test::Closure => Tag::Closure.bit(),
             Test::Sequence => Tag::List.bit() | Tag::Array.bit() | Tag::Range.bit(),
+            Test::Mappable => Tag::List.bit() | Tag::Array.bit() | Tag::Range.bit(),
             Test::HasKey(name) => return self.has_key(profile, val, name),
             Test::IntBetween(low, high) => {
                 return self.test_kind(val, Tag::Int, |this, int| {

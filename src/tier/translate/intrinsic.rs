@@ -3,7 +3,7 @@
 //! Each form here handles the usual arguments and guards against the rest, so the library's own
 //! version stays the definition.
 
-use hotleaf_jit::{BinaryOp, CheckedOp, Cond, FloatCond, UnaryOp, Value as Ir};
+use hotleaf_jit::{BinaryOp, CheckedOp, Cond, FloatCond, Odds, UnaryOp, Value as Ir};
 
 use super::text::short_constant;
 use super::value::{NUMBER, Val, only};
@@ -85,6 +85,9 @@ impl Translator<'_> {
                 self.append(profile.storages(), list, val)?;
                 list
             }
+            ("swap", &[list, a, b], _) if list.is(Tag::List) && self.site.level == 0 => {
+                self.swap(profile, list, [a, b])?
+            }
             ("pop", &[list], _) if list.is(Tag::List) => self.pop(profile, list)?,
             ("pop", &[list, index], _) if list.is(Tag::List) => {
                 self.remove(profile, list, index)?
@@ -94,6 +97,18 @@ impl Translator<'_> {
                     Some(part) => self.has_affix(string, part.text(), name == "ends_with")?,
                     None => return Ok(None),
                 }
+            }
+            ("is_digit" | "is_alpha" | "is_space", &[string], _) if self.site.level == 0 => {
+                let Some(code) = self.known_code(string) else {
+                    return Ok(None);
+                };
+                self.guard_compare(Cond::ULt, code, 0x80, ExitReason::Type)?;
+                let is_member: fn(&char) -> bool = match name {
+                    "is_digit" => char::is_ascii_digit,
+                    "is_alpha" => char::is_ascii_alphabetic,
+                    _ => |it| it.is_whitespace(),
+                };
+                self.has_character(&String::from_iter(('\0'..='\x7F').filter(is_member)), code)
             }
             ("type", &[val], _) if val.likely & !NAMED_BY_TAG == 0 && self.site.level == 0 => {
                 self.type_name(val)?
@@ -262,7 +277,7 @@ impl Translator<'_> {
             .map(|&arg| self.int(arg))
             .collect::<Emit<Vec<Ir>>>()?;
         let result = match (name, &ints[..]) {
-            ("int" | "floor" | "ceil" | "round", &[int]) => int,
+            ("int" | "floor" | "ceil" | "round" | "trunc", &[int]) => int,
             ("abs", &[int]) => {
                 let zero = self.ir.int(0);
                 let negated = self.checked(CheckedOp::Sub, zero, int)?;
@@ -293,16 +308,35 @@ impl Translator<'_> {
             }
             ("rem_euclid", &[int, divisor]) => {
                 let proof = self.guard_compare(Cond::Gt, divisor, 0, ExitReason::Error)?;
-                let rest = self.ir.rem(int, divisor, proof);
-                let (is_negative, raised) = (
-                    self.compare_with(Cond::Lt, rest, 0),
-                    self.ir.add(rest, divisor),
-                );
-                self.ir.select(is_negative, raised, rest)
+                self.modulo(int, divisor, proof)
+            }
+            ("mul_mod", &[a, b, modulus]) => {
+                let proof = self.guard_compare(Cond::Gt, modulus, 0, ExitReason::Error)?;
+                let overflows = self.ir.overflows(CheckedOp::Mul, a, b);
+                let fits = self.ir.not(overflows);
+                self.choose_word(fits, Odds::Percent(90), |this, fits| match fits {
+                    true => {
+                        let product = this.ir.mul(a, b);
+                        this.modulo(product, modulus, proof)
+                    }
+                    false => {
+                        this.call_reader(helpers::product_modulo as *const (), &[a, b, modulus])
+                    }
+                })
             }
             _ => return Ok(None),
         };
         Ok(Some(self.typed(Tag::Int, result)))
+    }
+
+    /// The remainder that is never negative, for a divisor that `proof` shows to be positive.
+    fn modulo(&mut self, int: Ir, divisor: Ir, proof: Ir) -> Ir {
+        let rest = self.ir.rem(int, divisor, proof);
+        let (is_negative, raised) = (
+            self.compare_with(Cond::Lt, rest, 0),
+            self.ir.add(rest, divisor),
+        );
+        self.ir.select(is_negative, raised, rest)
     }
 
     fn float_intrinsic(&mut self, name: &str, args: &[Val]) -> Emit<Option<Val>> {
@@ -316,7 +350,7 @@ impl Translator<'_> {
                 Tag::Bool,
                 self.ir.float_compare(FloatCond::Ne, float, float),
             ),
-            ("int", &[float]) => (Tag::Int, self.truncate(float)?),
+            ("int" | "trunc", &[float]) => (Tag::Int, self.truncate(float)?),
             ("floor" | "ceil", &[float]) => {
                 let op = if name == "floor" {
                     UnaryOp::Floor

@@ -4,7 +4,7 @@ use hotleaf_jit::{Address, Cond, Load, Odds, Value as Ir, Width};
 
 use super::memory::{at, region};
 use super::sink::MAX_PARTS;
-use super::value::{Val, only};
+use super::value::{ANY, Val, only};
 use super::{Emit, Translator};
 use crate::runtime::{Header, List, Storage, Tag, Value};
 use crate::tier::blueprint::Blueprint;
@@ -294,6 +294,30 @@ impl Translator<'_> {
             last,
         );
         Ok(val)
+    }
+
+    /// `list.swap(a, b)`
+    pub(super) fn swap(&mut self, profile: &Profile, list: Val, indexes: [Val; 2]) -> Emit<Val> {
+        let list = self.about_to_change(list, Escape::BuiltIn)?;
+        let len = self.list_len(list);
+        let [(a, has_a), (b, has_b)] = [
+            self.position(indexes[0], len, true)?,
+            self.position(indexes[1], len, true)?,
+        ];
+        let [storage] = storages_in(profile.storages())[..] else {
+            return Err(self.fail(ExitReason::Type));
+        };
+        let vals = [
+            self.load_from(&[storage], ANY, list, b, has_b)?,
+            self.load_from(&[storage], ANY, list, a, has_a)?,
+        ];
+        for (position, val) in [a, b].into_iter().zip(vals) {
+            let address = self.element_address(list, storage, position);
+            self.store_element(address, storage, val);
+            // The collector may be part of the way through a long list.
+            self.note_element_store(list, storage, val);
+        }
+        Ok(list)
     }
 
     /// `list.pop(index)`

@@ -5,7 +5,7 @@ use hotleaf_jit::{Cond, Odds, Value as Ir, Width};
 use super::value::Val;
 use super::{Emit, Halt, Translator};
 use crate::runtime::{Operator, Str, Tag, Value};
-use crate::tier::ExitReason;
+use crate::tier::{ExitReason, helpers};
 use crate::tree::{BinaryOp, Profile};
 
 /// How many characters of a text that are not ASCII become comparisons.
@@ -42,6 +42,14 @@ impl Translator<'_> {
             return self.contains_key(profile, dict, needle);
         }
         let seen = profile.operand(1) & container.kinds;
+        let set = self.set_shape();
+        if seen == Tag::Foreign.bit() && self.site.level == 0 && profile.shapes().eq([set]) {
+            let set = self.guard_shape(container, set, ExitReason::Type)?;
+            let keys = self.call_reader(helpers::keys_of as *const (), &[set.bits]);
+            let keys = self.typed(Tag::Dict, keys);
+            let is_found = self.find_entry(keys, needle)?.1;
+            return Ok(self.typed(Tag::Bool, is_found));
+        }
         if seen & Tag::Instance.bit() != 0 {
             (seen == Tag::Instance.bit())
                 .then_some(())
@@ -110,7 +118,7 @@ impl Translator<'_> {
         Ok(Some(verdict))
     }
 
-    fn has_character(&mut self, text: &str, code: Ir) -> Val {
+    pub(super) fn has_character(&mut self, text: &str, code: Ir) -> Val {
         let set = text
             .bytes()
             .filter(u8::is_ascii)

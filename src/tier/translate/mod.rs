@@ -22,6 +22,7 @@ mod expr;
 mod flow;
 mod guard;
 mod intrinsic;
+mod key;
 mod list;
 mod make;
 mod member;

@@ -363,16 +363,14 @@ impl Translator<'_> {
         let entry = self.entry_at(dict, walk.cursor);
         let load = Load::new().after(self.unless_done_by(walk, entry.exists)?);
         let seen = |index| {
-            if pair.is_some() {
-                walk.stmt.profile.operand(index)
-            } else {
-                ANY
-            }
+            pair.map(|_| walk.stmt.profile.operand(index))
+                .filter(|&it| it != 0)
         };
-        let key = self.load_value(entry.key, seen(0), load)?;
+        let key = self.load_dynamic(entry.key, ANY, load);
+        let key = self.key_read_back(key, seen(0))?;
         let is_no_gap = self.is_kind(key, !Tag::Undefined.bit());
         self.guard(is_no_gap, ExitReason::Type)?;
-        let value = self.load_value(entry.value, seen(1), load)?;
+        let value = self.load_value(entry.value, seen(1).unwrap_or(ANY), load)?;
         match pair {
             Some(pair) => self.advance(walk, &[(pair.key, key), (pair.value, value)], pair.body),
             None => {

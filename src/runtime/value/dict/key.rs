@@ -6,15 +6,18 @@ use std::hash::{BuildHasher, Hasher};
 
 use foldhash::fast::RandomState;
 
-use crate::runtime::heap::Gc;
+use super::PackedKey;
+use crate::runtime::heap::{Gc, Signals};
 use crate::runtime::value::string::PACKED_BYTES;
 use crate::runtime::value::{
-    ErrorKind, Raised, Result, Store, Str, Value, Variant, View, exact_int,
+    ErrorKind, List, Raised, Result, Stop, Store, Str, Tag, Value, Variant, View, exact_int,
 };
 
 pub(super) enum BadKey {
     Type(Value),
+    ListInVariant,
     NotANumber,
+    Stopped,
     TooDeep,
 }
 
@@ -71,16 +74,32 @@ pub(super) fn hash_string(state: &RandomState, string: Gc<Str>) -> u32 {
     string.header.detail()
 }
 
+/// The hash of a key that a dict holds, unless a stop comes first.
 #[inline(always)]
-pub(super) fn hash_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, BadKey> {
+pub(super) fn hash_stored(state: &RandomState, signals: &Signals, key: Value) -> Option<u32> {
+    hash_key(state, signals, key, usize::MAX).ok()
+}
+
+#[inline(always)]
+fn hash_key(
+    state: &RandomState,
+    signals: &Signals,
+    key: Value,
+    depth: usize,
+) -> Result<u32, BadKey> {
     match key.view() {
         View::Str(string) => Ok(hash_string(state, string)),
-        View::Int(_) => Ok(hash_int(state, key.bits())),
-        _ => hash_rare_key(state, key, depth),
+        View::Int(_) | View::Key(_) => Ok(hash_int(state, key.bits())),
+        _ => hash_rare_key(state, signals, key, depth),
     }
 }
 
-fn hash_rare_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, BadKey> {
+fn hash_rare_key(
+    state: &RandomState,
+    signals: &Signals,
+    key: Value,
+    depth: usize,
+) -> Result<u32, BadKey> {
     match key.view() {
         View::Null | View::Bool(_) => Ok(hash_word(state, key.bits())),
         View::Float(float) if float.is_nan() => Err(BadKey::NotANumber),
@@ -89,21 +108,46 @@ fn hash_rare_key(state: &RandomState, key: Value, depth: usize) -> Result<u32, B
             Ok(hash_int(state, word))
         }
         View::Variant(variant) if variant.hash.get() != 0 => Ok(variant.hash.get()),
-        View::Variant(variant) => with_stack(|| {
-            let depth = depth.checked_sub(1).ok_or(BadKey::TooDeep)?;
-            let mut hash = hash_word(state, variant.id().0.into());
-            for &part in variant.payload() {
-                let part = hash_key(state, part, depth)?;
-                hash = hash_word(state, u64::from(hash) << 32 | u64::from(part));
+        View::Variant(variant) => {
+            let parts = variant.payload().iter().copied();
+            if parts.clone().any(|part| part.tag() == Tag::List) {
+                return Err(BadKey::ListInVariant);
             }
-            variant.hash.set(hash.max(1));
-            Ok(hash.max(1))
-        }),
+            let hash = hash_parts(state, signals, (variant.id().0, parts), depth)?.max(1);
+            variant.hash.set(hash);
+            Ok(hash)
+        }
+        View::List(list) => match PackedKey::equal_to(list) {
+            Some(packed) => Ok(hash_int(state, packed.0)),
+            None => hash_parts(state, signals, (u32::MAX, list.iter()), depth),
+        },
         _ => Err(BadKey::Type(key)),
     }
 }
 
-fn with_stack<T>(recurse: impl FnOnce() -> T) -> T {
+#[inline(always)]
+fn hash_parts(
+    state: &RandomState,
+    signals: &Signals,
+    (mut hash, parts): (u32, impl Iterator<Item = Value>),
+    depth: usize,
+) -> Result<u32, BadKey> {
+    let depth = depth.checked_sub(1).ok_or(BadKey::TooDeep)?;
+    for part in parts {
+        // A list that holds one list twice, and so on down, takes for ever.
+        if signals.asks_to_stop() {
+            return Err(BadKey::Stopped);
+        }
+        let part = match part.tag() {
+            Tag::List | Tag::Variant => with_stack(|| hash_rare_key(state, signals, part, depth))?,
+            _ => hash_key(state, signals, part, depth)?,
+        };
+        hash = hash_word(state, u64::from(hash) << 32 | u64::from(part));
+    }
+    Ok(hash)
+}
+
+pub(super) fn with_stack<T>(recurse: impl FnOnce() -> T) -> T {
     crate::native_stack::ensure(32 * 1024, recurse)
 }
 
@@ -120,7 +164,7 @@ pub(super) fn is_same_key(a: Value, b: Value) -> bool {
         return true;
     }
     match (a.view(), b.view()) {
-        (View::Int(_), View::Int(_)) => false,
+        (View::Int(_), View::Int(_)) | (View::Key(_), View::Key(_)) => false,
         (View::Str(a), View::Str(b)) => a.header.detail() == b.header.detail() && a.equals(b),
         _ => is_same_rare_key(a, b),
     }
@@ -136,6 +180,10 @@ fn is_same_rare_key(a: Value, b: Value) -> bool {
         (View::Int(int), View::Float(float)) | (View::Float(float), View::Int(int)) => {
             exact_int(float) == Some(int)
         }
+        (View::Key(packed), View::List(list)) | (View::List(list), View::Key(packed)) => {
+            PackedKey::equal_to(list) == Some(packed)
+        }
+        (View::List(a), View::List(b)) => a.len() == b.len() && same_elements(a, b),
         (View::Variant(a), View::Variant(b)) => {
             a.id() == b.id() && a.hash.get() == b.hash.get() && same_payloads(a, b)
         }
@@ -143,11 +191,30 @@ fn is_same_rare_key(a: Value, b: Value) -> bool {
     }
 }
 
+fn same_elements(a: Gc<List>, b: Gc<List>) -> bool {
+    a.iter().zip(b.iter()).all(|(a, b)| match a.tag() {
+        Tag::List => with_stack(|| is_same_rare_key(a, b)),
+        _ => is_same_key(a, b),
+    })
+}
+
 impl Store {
-    /// Fails if the value cannot be a dict key.
+    /// The key in the form that a dict looks for, and its hash. Fails if it cannot be a key.
     #[inline(always)]
-    pub fn hash_key(&mut self, key: Value) -> Result<u32> {
-        hash_key(&self.hasher, key, self.limits.max_depth).map_err(|fault| self.bad_key(fault))
+    pub(super) fn hashed_key(&mut self, key: Value) -> Result<(Value, u32)> {
+        let key = key
+            .as_list()
+            .and_then(PackedKey::of)
+            .map_or(key, Value::from);
+        match hash_key(&self.hasher, &self.signals, key, self.limits.max_depth) {
+            Ok(hash) => Ok((key, hash)),
+            Err(fault) => Err(self.bad_key(fault)),
+        }
+    }
+
+    /// Whether the value can be a key.
+    pub fn is_key(&self, value: Value) -> bool {
+        hash_key(&self.hasher, &self.signals, value, self.limits.max_depth).is_ok()
     }
 
     #[cold]
@@ -156,10 +223,18 @@ impl Store {
             BadKey::Type(key) => self.error_with_help(
                 ErrorKind::Type,
                 &format!("{} cannot be a dict key", self.describe(key)),
-                "keys are null, bools, numbers, strings and enum values of those; \
+                "keys are null, bools, numbers, strings, enum values of those, and lists of keys; \
                  `str(value)` makes a string of anything",
             ),
             BadKey::NotANumber => self.error(ErrorKind::Value, "NaN cannot be a dict key"),
+            BadKey::ListInVariant => self.error_with_help(
+                ErrorKind::Type,
+                "an enum value that holds a list cannot be a dict key",
+                "give the variant a payload for each element, or put it beside them in a list",
+            ),
+            BadKey::Stopped => {
+                (self.check_stop_signals().err()).unwrap_or_else(|| self.stop(Stop::Interrupt))
+            }
             BadKey::TooDeep => self.too_deeply_nested(),
         }
     }

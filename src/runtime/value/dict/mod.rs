@@ -2,6 +2,7 @@
 //! a table when a key is added or removed, and never changes back.
 
 mod key;
+mod list_key;
 mod record;
 mod table;
 
@@ -12,6 +13,7 @@ use std::mem::{ManuallyDrop, offset_of};
 use super::{Result, Store, Tag, Value};
 use crate::runtime::heap::{Discards, Gc, Header, Heap};
 pub(super) use key::{hash_text, spread};
+pub use list_key::PackedKey;
 pub use record::RecordLayout;
 pub(super) use record::RecordLayouts;
 use table::{Entry, MAX_UNINDEXED, Table};
@@ -168,7 +170,8 @@ impl Dict {
 }
 
 impl Gc<Dict> {
-    /// The keys and values in order. If the dict changes meanwhile, some may be missed.
+    /// The keys, [as they are stored](Store::key_copy), and the values in order. If the dict changes
+    /// meanwhile, some may be missed.
     pub fn iter(self) -> impl Iterator<Item = (Value, Value)> {
         let entries = (self.first_position()..).map_while(move |position| self.entry(position));
         entries.filter(|(key, _)| !key.is_undefined())
@@ -226,7 +229,7 @@ impl Gc<Dict> {
             table.index.reserve(capacity, |_| 0);
         }
         for (key, value) in self.iter() {
-            let hash = key::hash_key(&store.hasher, key, 0).unwrap_or_default();
+            let hash = key::hash_stored(&store.hasher, &store.signals, key).unwrap_or_default();
             table.push(hash, Entry { key, value });
             // Until now it was the layout that kept the key alive.
             store.heap.note_store(self.header(), key);
@@ -260,7 +263,7 @@ impl Gc<Dict> {
     /// The position of a key's entry. Fails if the value cannot be a key.
     #[inline(always)]
     pub fn find(self, store: &mut Store, key: Value) -> Result<Option<usize>> {
-        let hash = store.hash_key(key)?;
+        let (key, hash) = store.hashed_key(key)?;
         Ok(self.position_of(key, hash))
     }
 
@@ -272,11 +275,15 @@ impl Gc<Dict> {
 
     #[inline]
     pub fn set(self, store: &mut Store, key: Value, value: Value) -> Result<()> {
-        let hash = store.hash_key(key)?;
+        let (key, hash) = store.hashed_key(key)?;
         if let Some(position) = self.position_of(key, hash) {
             self.set_at(&mut store.heap, position, value);
             return Ok(());
         }
+        let key = match key.tag() {
+            Tag::List => store.key_copy(key)?,
+            _ => key,
+        };
         match self.form() {
             Form::Record(_) => self.own_table(store, self.len().max(3)),
             Form::Table(table) if table.is_full() => self.grow(store)?,
@@ -310,7 +317,7 @@ impl Gc<Dict> {
 
     /// Takes a key out and returns its value.
     pub fn remove(self, store: &mut Store, key: Value) -> Result<Option<Value>> {
-        let hash = store.hash_key(key)?;
+        let (key, hash) = store.hashed_key(key)?;
         let Some(position) = self.position_of(key, hash) else {
             return Ok(None);
         };

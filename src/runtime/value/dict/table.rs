@@ -5,7 +5,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 
 use super::Directory;
-use super::key::{hash_key, is_same_key, spread};
+use super::key::{hash_stored, is_same_key, spread};
 use crate::runtime::heap::Signals;
 use crate::runtime::value::Value;
 
@@ -129,7 +129,7 @@ impl Table {
                 if signals.asks_to_stop() {
                     return None;
                 }
-                let hash = hash_key(state, entry.key, 0).unwrap_or_default();
+                let hash = hash_stored(state, signals, entry.key)?;
                 index.insert_unique(spread(hash), at as u32, |_| 0);
             }
         }

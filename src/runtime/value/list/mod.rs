@@ -198,6 +198,14 @@ impl List {
         }
     }
 
+    /// Replaces the elements of a list that the collector has never seen, as far as they fit.
+    #[cfg(feature = "jit")]
+    pub(super) fn overwrite_unwatched(&self, values: &[Value]) {
+        debug_assert!(!self.header.is_watched());
+        self.len.set(0);
+        values.iter().for_each(|&value| _ = self.write_last(value));
+    }
+
     pub fn truncate(&self, len: usize) {
         self.len.set(self.len().min(len));
     }

@@ -44,6 +44,7 @@ pub(super) struct Resolver<'a> {
     pub undecided: Vec<(ExprId, Pos)>,
     jump_targets: Vec<JumpTarget>,
     may_return: bool,
+    in_generator: bool,
 }
 
 struct JumpTarget {
@@ -89,6 +90,7 @@ pub(super) fn resolve(
         undecided: Vec::new(),
         jump_targets: Vec::new(),
         may_return: false,
+        in_generator: false,
     };
     resolver.predeclare();
     resolver.statements(&ast.body);
@@ -233,7 +235,7 @@ impl<'a> Resolver<'a> {
 
     fn statement(&mut self, statement: &'a Stmt) {
         match statement {
-            Stmt::Expr(id) => self.expr(*id),
+            Stmt::Expr(id) | Stmt::Yield(id, _) => self.expr(*id),
             Stmt::Var(var) => {
                 if self.scope == 0 {
                     self.initialiser_end = var.span.end;
@@ -352,9 +354,11 @@ impl<'a> Resolver<'a> {
 
     fn inside_function(&mut self, may_return: bool, inside: impl FnOnce(&mut Self)) {
         let outer = std::mem::replace(&mut self.may_return, may_return);
+        let in_generator = std::mem::take(&mut self.in_generator);
         self.depth += 1;
         self.scoped(inside);
         self.depth -= 1;
+        self.in_generator = in_generator;
         self.may_return = outer;
     }
 
@@ -379,6 +383,7 @@ impl<'a> Resolver<'a> {
                     }
                 }
             }
+            resolver.in_generator = function.is_generator;
             resolver.expr(function.body);
         });
     }
@@ -471,6 +476,9 @@ impl<'a> Resolver<'a> {
                         "`return` outside a function",
                         "to end the script, call `exit()`",
                     );
+                } else if self.in_generator && value.is_some() {
+                    let help = "give the value with `yield value;`, and then `return;`";
+                    self.error(expr.span, "a generator cannot return a value", help);
                 }
                 self.exprs(*value);
             }

@@ -39,6 +39,7 @@ pub fn title(vm: &Vm, (id, region): Owner) -> String {
     match (region, function.kind) {
         (None, FunctionKind::Module) => "top level".into(),
         (None, FunctionKind::Lambda) => "lambda".into(),
+        (None, FunctionKind::Generator) => format!("generator `{name}`"),
         (None, _) => format!("function `{name}`"),
         (Some(_), FunctionKind::Module) => "loop".into(),
         (Some(_), FunctionKind::Lambda) => "loop in a lambda".into(),

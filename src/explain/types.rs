@@ -83,7 +83,7 @@ impl Types {
             let mut names = storage_names(expected.storages);
             let mut covered = if names.is_empty() { 0 } else { Tag::List.bit() };
             for &shape in &expected.shapes {
-                if let (tag @ (Tag::Instance | Tag::Closure | Tag::Array), _) =
+                if let (tag @ (Tag::Instance | Tag::Closure | Tag::Array | Tag::Generator), _) =
                     Value::split_shape(shape)
                 {
                     names.push(shape_name(vm, shape));

@@ -75,6 +75,9 @@ pub fn shape_name(vm: &Vm, shape: u32) -> String {
                 .collect();
             format!("dict `{{{}}}`", keys.join(", "))
         }
+        (Tag::Generator, id) => {
+            format!("generator `{}`", vm.routine(FunctionId(id)).function.title)
+        }
         (Tag::Array, kind) => format!("array of `{}`", ArrayKind::from_detail(kind).name()),
         (tag, _) => tag.name().into(),
     }
@@ -180,6 +183,8 @@ impl Speller<'_> {
             Catch { .. } => "catching an error".into(),
             Open(_) => "opening the resource of a `with`".into(),
             Close(_) => "closing the resource of a `with`".into(),
+            Resume { .. } => "resuming a generator".into(),
+            Yield { .. } => "a `yield`".into(),
             Import(_) => "a `use`".into(),
             Jump | Switch { .. } | LoopHead(_) => "a jump".into(),
         }

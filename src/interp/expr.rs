@@ -5,7 +5,9 @@ use std::cell::RefCell;
 use super::Linker;
 use super::node::{Eval, Leaf, Operand, Tree, holding, specialise};
 use super::operators::{FieldCache, binary};
-use crate::runtime::{Frame, Gc, List, Result, Tag, Value, View, Vm, access, arith, member, text};
+use crate::runtime::{
+    Frame, Gc, Generator, List, Result, Tag, Value, View, Vm, access, arith, member, text,
+};
 use crate::tree::{Constant, Expr, ExprKind, Profile, Slot, Test};
 
 /// Evaluates operands into rooted slots, and makes something of their values.
@@ -153,6 +155,16 @@ impl Linker<'_> {
                 self.arena.add(move |vm, frame| {
                     with_values(vm, frame, &captures, |vm, values| {
                         Ok(vm.new_closure(id, values))
+                    })
+                })
+            }
+            ExprKind::Generator(body, given) => {
+                let (body, mut parts) = (*body, self.all_operands(given).into_vec());
+                let start = Leaf::constant(&mut self.arena, Value::int(0));
+                parts.insert(Generator::STATE, Operand::Leaf(start));
+                self.arena.add(move |vm, frame| {
+                    with_values(vm, frame, &parts, |vm, parts| {
+                        Ok(vm.new_generator(body, parts))
                     })
                 })
             }
@@ -324,7 +336,10 @@ impl Linker<'_> {
                 verdict(value.tag() == Tag::Closure)
             }),
             Test::Mappable => self.unary(operand, move |_, value| {
-                verdict(matches!(value.tag(), Tag::List | Tag::Array | Tag::Range))
+                verdict(matches!(
+                    value.tag(),
+                    Tag::List | Tag::Array | Tag::Range | Tag::Generator
+                ))
             }),
             Test::Sequence => self.unary(operand, move |_, value| {
                 verdict(matches!(

@@ -6,6 +6,7 @@
 
 mod call;
 mod expr;
+mod generator;
 mod loops;
 mod node;
 mod operators;
@@ -89,7 +90,7 @@ fn run(vm: &mut Vm, routine: &Routine, body: &Body, mut flow: Flow, frame: Frame
             Outcome::Returned(value) => return Ok(value),
             Outcome::GoTo(step) => step,
             Outcome::Reached(id) => body.steps[id.index()],
-            Outcome::Raised(id) => body.steps[handler_of(vm, routine, id)?.index()],
+            Outcome::Raised(id) => body.steps[handler_of(vm, routine, frame, id)?.index()],
         };
         flow = step.run(vm, frame);
     }
@@ -97,10 +98,14 @@ fn run(vm: &mut Vm, routine: &Routine, body: &Body, mut flow: Flow, frame: Frame
 
 /// Where the failure that a statement has raised goes, unless it leaves the function.
 #[cold]
-fn handler_of(vm: &Vm, routine: &Routine, id: StmtId) -> Result<StmtId> {
+fn handler_of(vm: &mut Vm, routine: &Routine, frame: Frame, id: StmtId) -> Result<StmtId> {
     let stmt = &routine.function.statements[id.index()];
     stmt.profile.note(Profile::RAISED);
-    (stmt.handler.filter(|_| !vm.is_stopping())).ok_or(Raised::in_flight())
+    let handler = stmt.handler.filter(|_| !vm.is_stopping());
+    if handler.is_none() && id != StmtId(0) && routine.function.generator.is_some() {
+        generator::finish(vm, frame);
+    }
+    handler.ok_or(Raised::in_flight())
 }
 
 /// One statement on its own, for compiled code to run.

@@ -172,6 +172,9 @@ impl Linker<'_> {
                 let sink = Branch(id, stmt, self.edge(stmt.next), self.edge(*otherwise));
                 self.fuse_test(condition, sink)
             }
+            StmtKind::Resume { .. } => self.resume(stmt),
+            &StmtKind::Yield { value, .. } => self.pause(stmt, value),
+            StmtKind::Return(_) if self.function.generator.is_some() => self.finish(),
             StmtKind::Return(value) => self.fuse_value(value, Return(id)),
             &StmtKind::Switch {
                 value,
@@ -321,6 +324,11 @@ impl Linker<'_> {
         self.effect(move |vm, frame| {
             stmt.profile.note_shape(frame.get(resource).shape());
             vm.at(stmt.pos);
+            if let Some(generator) = frame.get(resource).as_generator()
+                && methods.contains(&Operator::Close)
+            {
+                return vm.close_generator(generator);
+            }
             let call = |&method| vm.call_operator(method, frame.get(resource), &[]);
             methods.iter().find_map(call).transpose().map(drop)
         })

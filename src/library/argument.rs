@@ -1,7 +1,8 @@
 //! Taking a built-in's arguments apart. `role` names one in a message: "the count of `take`".
 
 use crate::runtime::{
-    Array, Dict, ErrorKind, Foreign, Gc, HasStore, List, Raised, Result, Store, Str, Value, raise,
+    Array, Dict, ErrorKind, Foreign, Gc, Generator, HasStore, List, Raised, Result, Store, Str,
+    Value, raise,
 };
 
 /// An argument that the call may have left out.
@@ -41,6 +42,7 @@ typed_arguments! {
     string: Gc<Str> = as_str, "a string";
     list: Gc<List> = as_list, "a list";
     array: Gc<Array> = as_array, "an array";
+    generator: Gc<Generator> = as_generator, "a generator";
     dict: Gc<Dict> = as_dict, "a dict";
 }
 

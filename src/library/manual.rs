@@ -28,6 +28,7 @@ fn tables() -> Vec<(String, String)> {
         Tag::Dict,
         Tag::Range,
         Tag::Array,
+        Tag::Generator,
     ] {
         // The others are listed once, as functions.
         let groups = (CATALOG.methods)(tag);

@@ -54,6 +54,7 @@ mod dict;
 mod env;
 mod extreme;
 mod first_names;
+mod generator;
 mod global;
 mod io;
 mod iterable;
@@ -136,9 +137,10 @@ fn methods(receiver: Tag) -> &'static [&'static [Native]] {
     static FLOAT: &[&[Native]] = &[number::FLOAT_METHODS, number::TO_FIXED];
     static STRING: &[&[Native]] = &[string::METHODS, string::EDITING_METHODS, iterator::OP_ITER];
     static DICT: &[&[Native]] = &[dict::METHODS, iterator::OP_ITER];
-    static LIST: &[&[Native]] = &iterable_with(list::METHODS);
-    static RANGE: &[&[Native]] = &iterable_with(list::RANGE_METHODS);
-    static ARRAY: &[&[Native]] = &iterable_with(array::METHODS);
+    static LIST: &[&[Native]] = &iterable_with(list::METHODS, iterator::OP_ITER);
+    static RANGE: &[&[Native]] = &iterable_with(list::RANGE_METHODS, iterator::OP_ITER);
+    static ARRAY: &[&[Native]] = &iterable_with(array::METHODS, iterator::OP_ITER);
+    static GENERATOR: &[&[Native]] = &iterable_with(generator::METHODS, &[]);
     match receiver {
         Tag::Int => INT,
         Tag::Float => FLOAT,
@@ -147,18 +149,22 @@ fn methods(receiver: Tag) -> &'static [&'static [Native]] {
         Tag::Dict => DICT,
         Tag::Range => RANGE,
         Tag::Array => ARRAY,
+        Tag::Generator => GENERATOR,
         _ => &[],
     }
 }
 
 /// A type's own methods, and then those of every list, range, array and generator.
-const fn iterable_with(own: &'static [Native]) -> [&'static [Native]; 6] {
+const fn iterable_with(
+    own: &'static [Native],
+    op_iter: &'static [Native],
+) -> [&'static [Native]; 6] {
     [
         own,
         iterable::METHODS,
         regroup::METHODS,
         iterable::JOIN_METHOD,
         extreme::METHODS,
-        iterator::OP_ITER,
+        op_iter,
     ]
 }

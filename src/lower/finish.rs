@@ -88,6 +88,7 @@ fn for_each_edge(statement: &mut Stmt, mut visit: impl FnMut(&mut StmtId)) {
     statement.handler.iter_mut().for_each(&mut visit);
     match &mut statement.kind {
         StmtKind::Branch { otherwise, .. } => visit(otherwise),
+        StmtKind::Yield { closing, .. } => closing.iter_mut().for_each(visit),
         StmtKind::Switch { targets, .. } => targets.iter_mut().for_each(visit),
         StmtKind::Next { done, pair, .. } => {
             visit(done);

@@ -12,17 +12,17 @@ use crate::syntax::ast::{self, ExprId, ItemKind, Literal, MemberKind, PatternKin
 use crate::syntax::{Span, with_stack};
 use crate::tree::{
     Class, ClassId, Constant, Enum, EnumId, Expr, ExprKind, Field, FieldDefault, FieldType,
-    Function, FunctionId, FunctionKind, Global, GlobalId, Home, Member, Module, Param, ParamKind,
-    Slot, StmtKind, Symbol, Test, Variant,
+    Function, FunctionId, FunctionKind, GeneratorBody, Global, GlobalId, Home, Member, Module,
+    Param, ParamKind, Slot, StmtKind, Symbol, Test, Variant,
 };
 
 /// What a function is, apart from its code.
 #[derive(Clone, Copy)]
-struct Heading {
-    kind: FunctionKind,
-    name: Option<Symbol>,
-    class: Option<ClassId>,
-    span: Span,
+pub(super) struct Heading {
+    pub kind: FunctionKind,
+    pub name: Option<Symbol>,
+    pub class: Option<ClassId>,
+    pub span: Span,
 }
 
 impl<'a> Lowerer<'a> {
@@ -158,7 +158,7 @@ impl<'a> Lowerer<'a> {
         };
     }
 
-    fn add_function(
+    pub(super) fn add_function(
         &mut self,
         heading: Heading,
         params: Vec<Param>,
@@ -168,7 +168,7 @@ impl<'a> Lowerer<'a> {
         if self.watch.check().is_err() {
             return FunctionId(0);
         }
-        let arguments = 1 + u32::from(heading.kind == FunctionKind::Method) + params.len() as u32;
+        let arguments = (1 + heading.kind.receivers() + params.len()) as u32;
         code.link();
         // Packing could hide a read of a slot that was never written, so check on both sides of it.
         debug_assert_eq!(
@@ -202,6 +202,7 @@ impl<'a> Lowerer<'a> {
             params,
             capture_count,
             slot_count,
+            generator: GeneratorBody::of(&statements, &tenancies),
             tenancies,
             statements,
             loops,
@@ -276,7 +277,10 @@ impl<'a> Lowerer<'a> {
                 .zip(slots)
                 .map(|(param, slot)| lowerer.param(param, slot))
                 .collect();
-            lowerer.send(function.body, Dest::Return);
+            match function.is_generator {
+                true => lowerer.generator(function, heading),
+                false => lowerer.send(function.body, Dest::Return),
+            }
             params
         })
     }

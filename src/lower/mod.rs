@@ -14,6 +14,7 @@ mod expr;
 mod finish;
 mod flow;
 mod function;
+mod generator;
 mod loops;
 mod pattern;
 #[cfg(test)]

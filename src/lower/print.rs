@@ -159,6 +159,15 @@ impl Printer<'_> {
             Reraise { error, origin } => format!("reraise s{} s{}", error.0, origin.0),
             Open(slot) => format!("open s{}", slot.0),
             Close(slot) => format!("close s{}", slot.0),
+            Resume { arguments } => format!("resume with {arguments}"),
+            Yield {
+                value,
+                closing: None,
+            } => format!("yield s{}", value.0),
+            Yield {
+                value,
+                closing: Some(id),
+            } => format!("yield s{} or close at {}", value.0, id.0),
             Import(module) => format!("import {}", self.constant(Constant::Module(*module))),
         }
     }
@@ -225,6 +234,7 @@ impl Printer<'_> {
                 if end.is_some() { "To" } else { "" }
             ),
             NewCell(_) => "Cell".into(),
+            Generator(id, _) => format!("Generator<fn{}>", id.0),
             Closure(id, _) => format!("fn{}", id.0),
             Unary(op, _) => format!("{op:?}"),
             Binary(op, ..) => format!("{op:?}"),

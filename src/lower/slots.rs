@@ -102,7 +102,7 @@ impl Builder {
 fn for_each_slot(statement: &mut Stmt, visit: &mut impl FnMut(&mut Slot)) {
     use StmtKind::*;
     match &mut statement.kind {
-        Jump | LoopHead(_) | Import(_) => {}
+        Jump | LoopHead(_) | Import(_) | Resume { .. } => {}
         Set(slot, value)
         | Append(slot, value)
         | SetMember {
@@ -164,7 +164,9 @@ fn for_each_slot(statement: &mut Stmt, visit: &mut impl FnMut(&mut Slot)) {
             }
             visit(&mut call.result);
         }
-        Switch { value: slot, .. } | Open(slot) | Close(slot) => visit(slot),
+        Switch { value: slot, .. } | Yield { value: slot, .. } | Open(slot) | Close(slot) => {
+            visit(slot)
+        }
         Lookup {
             receiver: a,
             found: b,
@@ -217,8 +219,11 @@ fn in_expr(expr: &mut Expr, visit: &mut impl FnMut(&mut Slot)) {
                 visit,
             );
         }
-        Closure(_, all) | List(all) | Dict(all) | Interpolate(all) | Variant(_, _, all) => {
-            in_all(all, visit)
-        }
+        Closure(_, all)
+        | Generator(_, all)
+        | List(all)
+        | Dict(all)
+        | Interpolate(all)
+        | Variant(_, _, all) => in_all(all, visit),
     }
 }

@@ -42,6 +42,7 @@ impl<'a> Lowerer<'a> {
     fn statement(&mut self, statement: &'a Stmt) {
         match statement {
             Stmt::Expr(id) => self.send(*id, Dest::Discard),
+            Stmt::Yield(value, pos) => self.yield_value(*value, *pos),
             Stmt::Var(var) => self.variables(var.pattern, var.value),
             Stmt::Assign {
                 target,

@@ -101,6 +101,11 @@ impl Lowerer<'_> {
             })
     }
 
+    /// Whether a `return` from here would pass through a `finally` or a close.
+    pub(super) fn has_cleanup(&mut self) -> bool {
+        self.cleanup_before(Jump::Return).is_some()
+    }
+
     /// Where a jump from here leaves its value.
     fn dest_of(&mut self, jump: Jump) -> Dest {
         let last = match jump {

@@ -194,6 +194,8 @@ pub enum Stmt {
     /// The pattern's leaves are [`PatternKind::Target`]s.
     AssignPattern(PatternId, ExprId),
     Item(Box<Item>),
+    /// With the position of its keyword.
+    Yield(ExprId, Pos),
     /// A range of [`Ast::imports`].
     Use(Range<usize>),
 }
@@ -231,6 +233,7 @@ pub enum ItemKind {
 pub struct Function {
     /// The declaration of `self`, for a method.
     pub receiver: Option<ExprId>,
+    pub is_generator: bool,
     pub params: Vec<Param>,
     pub result: Option<ExprId>,
     pub body: ExprId,

@@ -65,7 +65,9 @@ pub fn foreign_word(word: &str) -> Option<&'static str> {
         "instanceof" | "isinstance" => "write `value is Type`",
         "as" => "convert with `int(value)`, `float(value)` or `str(value)`",
         "async" | "await" => "there are no futures; `gen fn` declares a generator",
-        "yield" => "`yield value;` works only in the body of a `gen fn`, outside its lambdas",
+        "yield" => {
+            "`yield value;` is a statement, and only in the body of a `gen fn`, outside its lambdas"
+        }
         "i64" | "i32" | "u64" | "u32" | "u8" | "usize" | "isize" | "Integer" => {
             "the type of ints is `Int`"
         }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::runtime::{Store, Tag, Value, VariantId};
+use crate::runtime::{Generator, Store, Tag, Value, VariantId};
 use crate::tree::{ClassId, FunctionId};
 
 /// What an object is, given its parts.
@@ -22,6 +22,10 @@ pub enum Blueprint {
     Closure(FunctionId),
     /// The receiver and the method, which is this function if it is a script's.
     Bound(Option<FunctionId>),
+    /// The parts of a generator with this body.
+    Generator(FunctionId),
+    /// The same, and then a generator that is in memory and has yet to be given them.
+    Paused(FunctionId),
     Cell,
     /// The start, the end and the step.
     Range {
@@ -43,6 +47,7 @@ impl Blueprint {
             Self::Record(_) | Self::EmptyDict => (Tag::Dict, 0),
             Self::Closure(id) => (Tag::Closure, id.0),
             Self::Bound(id) => (Tag::Bound, id.map_or(0, |id| id.0 + 1)),
+            Self::Generator(id) | Self::Paused(id) => (Tag::Generator, id.0),
             Self::Cell => (Tag::Cell, 0),
             Self::Range { .. } => (Tag::Range, 0),
             Self::Character { .. } => (Tag::Str, 0),
@@ -52,7 +57,7 @@ impl Blueprint {
     /// Whether a script can store in this part.
     pub fn is_mutable(self, part: usize) -> bool {
         match self {
-            Self::Instance(_) => part > 0,
+            Self::Instance(_) | Self::Generator(_) => part > 0,
             _ => matches!(self, Self::List | Self::Record(_) | Self::Cell),
         }
     }
@@ -81,6 +86,14 @@ impl Blueprint {
             Self::EmptyDict => store.new_dict().into(),
             Self::Closure(id) => store.new_closure(id, parts),
             Self::Bound(_) => store.new_bound(parts[0], parts[1]),
+            Self::Generator(id) => store.new_generator(id, parts),
+            Self::Paused(_) => {
+                let home = parts.last().and_then(|it| it.as_generator());
+                let home = home.expect("its last part is its home");
+                (Generator::STATE..parts.len() - 1)
+                    .for_each(|it| home.set_part(&mut store.heap, it, parts[it]));
+                home.into()
+            }
             Self::Cell => store.new_cell(parts[0]),
             Self::Range { inclusive } => store.new_range(int(0), int(1), int(2), inclusive).into(),
             Self::Character { .. } => {

@@ -10,7 +10,7 @@ use hotleaf_jit::{Cancel, Compiler, Error, OpSet, Options};
 
 use super::ledger::History;
 use super::notes::{COMPILING, DescribeExit};
-use super::translate::{NOTES, Request, translate};
+use super::translate::{NOTES, Request, has_costly_pauses, translate};
 use super::unit::{
     Gate, Gates, MachineCode, Unit, decode_result, decode_resumption, statements_of,
 };
@@ -309,7 +309,7 @@ impl Tier for Driver {
     }
 
     fn hot_function(&self, vm: &mut Vm, routine: &Routine, frame: Frame) {
-        if routine.function.kind == FunctionKind::Module {
+        if routine.function.kind == FunctionKind::Module || has_costly_pauses(&routine.function) {
             return routine.calls.offer_at.set(u64::MAX);
         }
         if !has_reached(&routine.calls, self.thresholds.calls) {

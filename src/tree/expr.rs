@@ -47,6 +47,8 @@ pub enum ExprKind {
     CellValue(Box<Expr>, Symbol),
     /// A new function value with these captures, each a `Local`, `Capture` or `Constant`.
     Closure(FunctionId, Vec<Expr>),
+    /// A new generator with this body, of the running closure and then the body's arguments.
+    Generator(FunctionId, Vec<Expr>),
     /// A new class value whose members are all undefined.
     Class(ClassId),
     Unary(UnaryOp, Box<Expr>),
@@ -131,7 +133,12 @@ impl Expr {
                 visit(target);
                 start.iter().chain(end).for_each(|bound| visit(bound));
             }
-            Closure(_, all) | List(all) | Dict(all) | Interpolate(all) | Variant(_, _, all) => {
+            Closure(_, all)
+            | Generator(_, all)
+            | List(all)
+            | Dict(all)
+            | Interpolate(all)
+            | Variant(_, _, all) => {
                 all.iter().for_each(visit);
             }
         }

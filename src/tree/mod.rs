@@ -11,12 +11,14 @@
 //! are lowered to tests, branches and error handlers, so each tier implements them once, for free.
 
 mod expr;
+mod generator;
 mod profile;
 mod renumber;
 mod stmt;
 
 pub use crate::syntax::{BinaryOp, UnaryOp};
 pub use expr::{Constant, Expr, ExprKind, Test};
+pub use generator::GeneratorBody;
 pub use profile::Profile;
 pub use renumber::Renumber;
 pub use stmt::{Arg, Call, Callee, Pair, Stmt, StmtKind};
@@ -123,8 +125,20 @@ pub enum FunctionKind {
     /// Slot 1 is `self`, which is not among the `params`.
     Method,
     Lambda,
+    /// The [body](GeneratorBody) of a generator. Slot 1 holds that.
+    Generator,
     /// Computes a field's default.
     FieldDefault,
+}
+
+impl FunctionKind {
+    /// How many arguments a call passes before those for the parameters.
+    pub fn receivers(self) -> usize {
+        usize::from(matches!(
+            self,
+            FunctionKind::Method | FunctionKind::Generator
+        ))
+    }
 }
 
 #[derive(Debug)]
@@ -148,6 +162,7 @@ pub struct Function {
     pub variables: Vec<Variable>,
     /// By slot, and then in order.
     pub tenancies: Vec<Tenancy>,
+    pub generator: Option<Box<GeneratorBody>>,
 }
 
 /// The statements before which a slot may hold one value that is still needed.
@@ -173,6 +188,8 @@ impl Function {
                 bytes += size_of_val(&*call.args);
             }
         }
+        bytes += (self.generator.as_ref())
+            .map_or(0, |it| size_of_val(&*it.saved) + size_of_val(&*it.pauses));
         bytes + size_of_val(&*self.variables) + size_of_val(&*self.tenancies)
     }
 

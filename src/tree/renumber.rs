@@ -37,7 +37,7 @@ impl Expr {
         match &mut self.kind {
             Constant(constant) => constant.renumber(ids),
             Global(id) => ids.global(id),
-            Closure(id, _) => ids.function(id),
+            Closure(id, _) | Generator(id, _) => ids.function(id),
             Class(id) => ids.class(id),
             CellValue(_, name) | Field(_, name) | Key(_, name) => ids.symbol(name),
             Test(self::Test::HasKey(name), _) => ids.symbol(name),
@@ -53,7 +53,12 @@ impl Expr {
                 let parts = [Some(target), start.as_mut(), end.as_mut()];
                 renumber_all(parts.into_iter().flatten().map(|part| &mut **part), ids);
             }
-            Closure(_, all) | List(all) | Dict(all) | Interpolate(all) | Variant(_, _, all) => {
+            Closure(_, all)
+            | Generator(_, all)
+            | List(all)
+            | Dict(all)
+            | Interpolate(all)
+            | Variant(_, _, all) => {
                 renumber_all(all, ids);
             }
         }
@@ -111,7 +116,7 @@ impl Stmt {
             }
             Lookup { name, .. } => ids.symbol(name),
             Import(id) => ids.module(id),
-            Jump | LoopHead(_) | Open(_) | Close(_) => {}
+            Jump | LoopHead(_) | Resume { .. } | Yield { .. } | Open(_) | Close(_) => {}
             Switch { .. } | Next { .. } | Catch { .. } | Reraise { .. } => {}
         }
     }

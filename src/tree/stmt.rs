@@ -2,7 +2,7 @@
 //!
 //! A statement that raises has written none of its slots.
 
-use super::{Expr, GlobalId, LoopId, ModuleId, Profile, Slot, StmtId, Symbol};
+use super::{Expr, GeneratorBody, GlobalId, LoopId, ModuleId, Profile, Slot, StmtId, Symbol};
 use crate::syntax::Pos;
 
 #[derive(Debug)]
@@ -99,7 +99,21 @@ pub enum StmtKind {
         done: StmtId,
         pair: Option<Pair>,
     },
+    /// In a generator's body its value is unit, and it ends the generator. So does an error that
+    /// leaves the body from any statement but the first.
     Return(Expr),
+    /// The first statement of a [generator's body](GeneratorBody): restores its slots, and goes on
+    /// after the pause at which it stands. That is here if it is new, with its arguments in place.
+    /// This is the one way into the middle of a loop, and counts as no edge.
+    Resume {
+        arguments: u32,
+    },
+    /// Saves the generator's slots, and returns the value. A later call goes on at `next`, or to
+    /// close the generator at `closing`, if a `finally` or a close is due.
+    Yield {
+        value: Slot,
+        closing: Option<StmtId>,
+    },
     /// A plain call of the built-in `raise`.
     Raise(Expr),
     /// Raises the MatchError for this value.
@@ -215,7 +229,7 @@ impl Stmt {
                 visit(first);
                 call.args.iter().map(Arg::expr).for_each(visit);
             }
-            Jump | LoopHead(_) | Open(_) | Close(_) | Import(_) => {}
+            Jump | LoopHead(_) | Resume { .. } | Yield { .. } | Open(_) | Close(_) | Import(_) => {}
             Lookup { .. } | Switch { .. } | Next { .. } | Catch { .. } | Reraise { .. } => {}
         }
     }
@@ -245,6 +259,10 @@ impl Stmt {
                 ..
             }) => visit(slot),
             Next { state, .. } => state.walk_state().into_iter().for_each(visit),
+            Resume { .. } => [Slot(0), GeneratorBody::OWN_SLOT]
+                .into_iter()
+                .for_each(visit),
+            Yield { value, .. } => [value, GeneratorBody::OWN_SLOT].into_iter().for_each(visit),
             Reraise { error, origin } => [error, origin].into_iter().for_each(visit),
             _ => {}
         }
@@ -256,6 +274,9 @@ impl Stmt {
         match &self.kind {
             Set(slot, _) | Lookup { found: slot, .. } => visit(*slot),
             Call(call) => visit(call.result),
+            Resume { arguments } => {
+                (0..*arguments).for_each(|it| visit(Slot(GeneratorBody::FIRST_ARGUMENT + it)))
+            }
             Iterate { state, .. } | IterateRange { state, .. } => {
                 state.walk_state().into_iter().for_each(visit);
             }
@@ -286,6 +307,7 @@ impl Stmt {
         visit(self.next);
         match &self.kind {
             Branch { otherwise, .. } => visit(*otherwise),
+            Yield { closing, .. } => closing.iter().copied().for_each(visit),
             Switch { targets, .. } => targets.iter().copied().for_each(visit),
             Next { done, pair, .. } => {
                 visit(*done);

@@ -7,7 +7,7 @@ use crate::syntax::ast::{
 };
 use crate::syntax::{Pos, Span};
 
-fn keyword(pos: Pos, text: &str) -> Span {
+pub(super) fn keyword(pos: Pos, text: &str) -> Span {
     Span {
         start: pos,
         end: Pos(pos.0 + text.len() as u32),

@@ -168,6 +168,10 @@ impl<'a> Checker<'a> {
             }
             Stmt::AssignPattern(pattern, value) => self.initialise(*pattern, *value),
             Stmt::Item(item) => self.item(item),
+            &Stmt::Yield(value, pos) => {
+                self.expr(value, Use::Kept);
+                self.paths.pause(control::keyword(pos, "yield"));
+            }
             Stmt::Use(_) => {}
         }
     }

@@ -132,6 +132,30 @@ impl<'a> Paths<'a> {
         self.is_reachable = false;
     }
 
+    /// A generator may never go on from a `yield`, so its function must owe nothing there.
+    pub fn pause(&mut self, keyword: Span) {
+        let function = (self.open.iter()).rfind(|it| it.destination == Destination::Function);
+        let first = function.map_or(0, |it| it.mark.in_scope);
+        if let Some(&place) = self
+            .owed
+            .range(first..)
+            .next()
+            .filter(|_| self.is_reachable)
+        {
+            let id = self.in_scope[place];
+            let message = format!(
+                "the linear value `{}` cannot be kept across a `yield`",
+                self.decls[id].name
+            );
+            self.reject(
+                id,
+                keyword,
+                message,
+                "consume it first, or give it to `with`",
+            );
+        }
+    }
+
     pub fn mark(&self) -> Mark {
         let (in_scope, trail, history) =
             (self.in_scope.len(), self.trail.len(), self.history.len());

@@ -360,6 +360,7 @@ fn suggestion(vm: &Vm, receiver: Value, name: Symbol) -> Option<String> {
         (_, "forEach" | "for_each") => "write a loop: `for item in items { … }`".into(),
         (Tag::List, "first") => "write `list[0]`".into(),
         (Tag::List, "last") => "write `list[-1]`".into(),
+        (Tag::Generator, "len" | "is_empty") => "take its items first: `list(generator)`".into(),
         (Tag::Array, "clone" | "copy") => "`array[:]` makes a copy".into(),
         (Tag::Array, "append" | "push" | "pop") => "an array's length is fixed: use a list".into(),
         (Tag::Str, "format") => "format by interpolating: \"text ${value}\"".into(),

@@ -280,6 +280,10 @@ fn write_leaf(vm: &Store, out: &mut String, value: Value) {
             Some(name) => out.extend(["<fn ", vm.name(name), ">"]),
             None => out.push_str("<fn>"),
         },
+        View::Generator(generator) => {
+            let name = generator.routine().function.name;
+            out.extend(["<generator ", name.map_or("", |name| vm.name(name)), ">"]);
+        }
         View::Module(module) => {
             out.extend([
                 "<module ",

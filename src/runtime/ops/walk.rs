@@ -9,7 +9,7 @@
 //! | a list or an array | itself | the next index | |
 //! | a string | the string | the next byte offset | |
 //! | a dict | the dict | the next position | its version |
-//! | an object with `op_next` | the object | | |
+//! | a generator, or an object with `op_next` | itself | | |
 
 use crate::runtime::heap::Gc;
 use crate::runtime::value::{
@@ -93,7 +93,9 @@ impl Walk {
     #[inline(always)]
     fn over_builtin(source: Value) -> Option<Walk> {
         match source.view() {
-            View::List(_) | View::Array(_) | View::Str(_) => Some(Walk::over(source, 0)),
+            View::List(_) | View::Array(_) | View::Str(_) | View::Generator(_) => {
+                Some(Walk::over(source, 0))
+            }
             View::Dict(dict) => Some(Walk::over(source, dict.version() as i64)),
             View::Range(range) => {
                 Walk::counted(range.start, range.end, range.step, range.inclusive)
@@ -116,7 +118,7 @@ impl Walk {
     }
 
     /// The next item, for a built-in that a timeout must be able to stop. This is a safepoint if
-    /// the source has `op_next`.
+    /// the source is a generator or has `op_next`.
     #[inline(always)]
     pub fn next(&mut self, vm: &mut Vm) -> Result<Option<Value>> {
         vm.check_interrupt()?;
@@ -151,6 +153,9 @@ impl Walk {
             View::Array(array) => Ok(array
                 .get(self.cursor as usize)
                 .inspect(|_| self.cursor += 1)),
+            View::Generator(generator) => {
+                Ok(Some(vm.resume(generator)?).filter(|item| item.tag() != Tag::Unit))
+            }
             View::Range(range) if self.limit == 0 => {
                 let item = range.get((self.cursor as u64).into());
                 self.cursor = self.cursor.wrapping_add(1);

@@ -261,7 +261,7 @@ impl Store {
         let all = &self.definitions;
         self.if_alive(match Value::split_shape(shape) {
             (Tag::Instance | Tag::Class, id) => all.classes.get(id)?.definition,
-            (Tag::Closure, id) => all.routines.get(id)?.definition,
+            (Tag::Closure | Tag::Generator, id) => all.routines.get(id)?.definition,
             (Tag::Bound, id) => all.routines.get(id.checked_sub(1)?)?.definition,
             (Tag::Dict, id) => all.records.get(id)?.definition,
             (Tag::Variant, id) => all.variants.get(id as usize)?.as_ref()?.definition,

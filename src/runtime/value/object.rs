@@ -14,7 +14,7 @@ impl<T> Gc<T> {
     /// The object must end in at least `count` initialised values, and `U` must be a value or a
     /// cell of one.
     #[inline(always)]
-    unsafe fn values<U>(&self, count: usize) -> &[U] {
+    pub(super) unsafe fn trailing<U>(&self, count: usize) -> &[U] {
         // SAFETY: as the caller promises.
         unsafe { std::slice::from_raw_parts(self.tail::<U>(), count) }
     }
@@ -31,7 +31,7 @@ impl Part {
     }
 
     #[inline(always)]
-    fn set<T>(&self, heap: &mut Heap, owner: Gc<T>, value: Value) {
+    pub(super) fn set<T>(&self, heap: &mut Heap, owner: Gc<T>, value: Value) {
         self.0.set(value);
         heap.note_store(owner.header(), value);
     }
@@ -78,7 +78,7 @@ impl Gc<Closure> {
     #[inline(always)]
     pub fn captures(&self) -> &[Value] {
         // SAFETY: `new_closure` stored this many.
-        unsafe { self.values(self.routine().capture_count) }
+        unsafe { self.trailing(self.routine().capture_count) }
     }
 }
 
@@ -126,7 +126,7 @@ impl Gc<Class> {
     #[inline(always)]
     pub fn members(&self) -> &[Part] {
         // SAFETY: `new_class` stored this many.
-        unsafe { self.values(self.layout().member_count) }
+        unsafe { self.trailing(self.layout().member_count) }
     }
 
     pub fn set_member(self, heap: &mut Heap, index: usize, value: Value) {
@@ -160,7 +160,7 @@ impl Gc<Instance> {
     #[inline(always)]
     pub fn fields(&self) -> &[Part] {
         // SAFETY: `new_instance` stored this many.
-        unsafe { self.values(self.class.layout().fields.len()) }
+        unsafe { self.trailing(self.class.layout().fields.len()) }
     }
 }
 
@@ -192,7 +192,7 @@ impl Gc<Variant> {
     #[inline(always)]
     pub fn payload(&self) -> &[Value] {
         // SAFETY: `new_variant` stored this many.
-        unsafe { self.values(self.len as usize) }
+        unsafe { self.trailing(self.len as usize) }
     }
 }
 

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use super::{Definition, Source};
 use crate::runtime::heap::Gc;
-use crate::tree::{Function, FunctionId, FunctionKind, ParamKind, Slot, StmtKind};
+use crate::tree::{Function, FunctionId, GeneratorBody, ParamKind, Slot, StmtKind};
 
 pub struct Routine {
     /// Whether machine code has taken the interpreter's place.
@@ -28,7 +28,7 @@ pub struct Routine {
     pub source: Rc<Source>,
     /// Keeps all that the tree names alive. It is gone once the routine has been released.
     pub definition: Gc<Definition>,
-    /// The slots that are live throughout, which only a module's body has.
+    /// The slots that are live throughout, which only the body of a module or a generator has.
     pub kept_slots: Vec<Slot>,
     /// The interpreter's form of the body.
     pub body: Attachment,
@@ -64,7 +64,7 @@ impl Routine {
         source: Rc<Source>,
         definition: Gc<Definition>,
     ) -> Routine {
-        let parameters = function.params.len() + usize::from(function.kind == FunctionKind::Method);
+        let parameters = function.params.len() + function.kind.receivers();
         let is_plain = (function.params.iter()).all(|param| param.kind == ParamKind::Positional);
         let outgoing = function.statements.iter().map(|stmt| match &stmt.kind {
             // The callee and a receiver come before the arguments.
@@ -84,10 +84,12 @@ impl Routine {
             ledger: Attachment::default(),
             calls: Heat::default(),
             loops: function.loops.iter().map(|_| Heat::default()).collect(),
+            kept_slots: Vec::from_iter(
+                function.generator.as_ref().map(|_| GeneratorBody::OWN_SLOT),
+            ),
             function,
             source,
             definition,
-            kept_slots: Vec::new(),
             body: Attachment::default(),
         }
     }

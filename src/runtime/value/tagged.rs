@@ -4,8 +4,8 @@
 //! zeroed memory reads as null.
 
 use super::{
-    Array, Bound, Class, Closure, Definition, Dict, ErrorObject, ForeignBox, HostFunction,
-    Instance, List, PackedKey, Range, Str, Type, VarCell, Variant,
+    Array, Bound, Class, Closure, Definition, Dict, ErrorObject, ForeignBox, Generator,
+    HostFunction, Instance, List, PackedKey, Range, Str, Type, VarCell, Variant,
 };
 use crate::runtime::heap::{Gc, Header};
 
@@ -39,6 +39,7 @@ pub enum Tag {
     Array,
     Closure,
     Bound,
+    Generator,
     Instance,
     Variant,
     Class,
@@ -72,7 +73,7 @@ impl Tag {
         use Tag::*;
         matches!(
             self,
-            Instance | Variant | Class | Foreign | Closure | Bound | Array
+            Instance | Variant | Class | Foreign | Closure | Bound | Generator | Array
         )
     }
 
@@ -169,6 +170,7 @@ heap_values! {
     Array(Array) as_array,
     Closure(Closure) as_closure,
     Bound(Bound) as_bound,
+    Generator(Generator) as_generator,
     Instance(Instance) as_instance,
     Variant(Variant) as_variant,
     Class(Class) as_class,

@@ -136,6 +136,10 @@ impl<R: FnMut(&Definitions, &mut Tracer)> Graph for Objects<'_, R> {
                 tracer.visit(closure.routine().definition.header());
                 tracer.visit_all(closure.captures().iter().copied());
             }
+            View::Generator(generator) => {
+                tracer.visit(generator.routine().definition.header());
+                tracer.visit_all(generator.parts().iter().map(|part| part.get()));
+            }
             View::Bound(bound) => tracer.visit_all([bound.receiver, bound.method]),
             View::Instance(instance) => {
                 tracer.visit(instance.class.header());

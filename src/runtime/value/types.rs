@@ -3,7 +3,7 @@
 use super::{ErrorKind, Result, Store, Tag, Value, View, raise};
 
 /// The name of each core type's value, and what `type` gives for its members.
-const CORE_NAMES: [(&str, &str); 11] = [
+const CORE_NAMES: [(&str, &str); 12] = [
     ("Null", "null"),
     ("Unit", "unit"),
     ("Bool", "bool"),
@@ -14,6 +14,7 @@ const CORE_NAMES: [(&str, &str); 11] = [
     ("Dict", "dict"),
     ("Range", "range"),
     ("Array", "array"),
+    ("Generator", "generator"),
     ("Function", "function"),
 ];
 
@@ -24,7 +25,7 @@ const FUNCTION_TAGS: u32 = Tag::Closure.bit()
     | Tag::Constructor.bit();
 
 /// The tags of the members of each core type, and then of `Error`.
-const CORE_TAGS: [u32; 12] = [
+const CORE_TAGS: [u32; 13] = [
     Tag::Null.bit(),
     Tag::Unit.bit(),
     Tag::Bool.bit(),
@@ -35,6 +36,7 @@ const CORE_TAGS: [u32; 12] = [
     Tag::Dict.bit(),
     Tag::Range.bit(),
     Tag::Array.bit(),
+    Tag::Generator.bit(),
     FUNCTION_TAGS,
     Tag::Error.bit(),
 ];

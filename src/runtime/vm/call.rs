@@ -114,7 +114,7 @@ impl Vm {
     }
 
     #[inline(always)]
-    fn busy_with<T>(&mut self, activity: usize, body: impl FnOnce(&mut Vm) -> T) -> T {
+    pub(super) fn busy_with<T>(&mut self, activity: usize, body: impl FnOnce(&mut Vm) -> T) -> T {
         let before = self.heap.activity.replace(activity);
         let result = body(self);
         self.heap.activity.replace(before);
@@ -209,7 +209,7 @@ impl Vm {
         let routine = closure.routine();
         self.with_frame(routine.parameter_slots, |vm, frame| {
             frame.set(Slot(0), closure.into());
-            let receivers = usize::from(routine.function.kind == FunctionKind::Method);
+            let receivers = routine.function.kind.receivers();
             frame.after(1).fill(&args[..receivers]);
             let parameters = frame.after(1 + receivers);
             vm.bind(&routine.function, parameters, &args[receivers..], keywords)?;

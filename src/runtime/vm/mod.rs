@@ -4,6 +4,7 @@ mod call;
 mod catalog;
 mod collect;
 mod construct;
+mod generator;
 mod host;
 mod modules;
 mod native;

@@ -385,7 +385,9 @@ impl Parser<'_> {
             TokenKind::OpenBracket => self.list()?,
             TokenKind::OpenBrace => self.dict()?,
             TokenKind::OpenQuote => self.interpolation()?,
-            TokenKind::Op(BinaryOp::BitOr) | TokenKind::BarBar => self.lambda()?,
+            TokenKind::Op(BinaryOp::BitOr) | TokenKind::BarBar => {
+                self.yielding(false, Self::lambda)?
+            }
             TokenKind::Keyword(Keyword::Break | Keyword::Continue | Keyword::Return) => {
                 self.jump()?
             }

@@ -17,19 +17,27 @@ impl Parser<'_> {
             self.peek(),
             TokenKind::Keyword(Keyword::Fn | Keyword::Class | Keyword::Enum)
         ) || (self.ahead(1) == TokenKind::Keyword(Keyword::Class) && self.word(0) == Some("linear"))
+            || self.at_generator()
+    }
+
+    fn at_generator(&self) -> bool {
+        self.ahead(1) == TokenKind::Keyword(Keyword::Fn) && self.word(0) == Some("gen")
     }
 
     pub(super) fn item(&mut self, is_pub: bool, start: Span) -> Parse<Stmt> {
-        let is_linear = self.word(0).is_some();
-        self.at += usize::from(is_linear);
+        // That is `gen` before `fn`, or `linear` before `class`.
+        let has_prefix = self.word(0).is_some();
+        self.at += usize::from(has_prefix);
         let keyword = self.bump().kind;
         let name = self.ident("a name")?;
         let name = self.add_name(name);
         let kind = match keyword {
-            TokenKind::Keyword(Keyword::Fn) => ItemKind::Function(self.function(None, start)?),
+            TokenKind::Keyword(Keyword::Fn) => {
+                ItemKind::Function(self.function(None, has_prefix, start)?)
+            }
             TokenKind::Keyword(Keyword::Enum) => ItemKind::Enum(self.variants()?),
             _ => ItemKind::Class {
-                is_linear,
+                is_linear: has_prefix,
                 members: self.members()?,
             },
         };
@@ -42,7 +50,12 @@ impl Parser<'_> {
     }
 
     /// Parses from the `(` of a named function.
-    fn function(&mut self, receiver: Option<ExprId>, start: Span) -> Parse<Function> {
+    fn function(
+        &mut self,
+        receiver: Option<ExprId>,
+        is_generator: bool,
+        start: Span,
+    ) -> Parse<Function> {
         if self.peek() != TokenKind::OpenParen {
             return self.unexpected_with(
                 "`(`",
@@ -60,9 +73,10 @@ impl Parser<'_> {
         if self.peek() == TokenKind::Colon && self.ahead(2) == TokenKind::OpenBrace {
             return self.unexpected_with("`{`", Some("write the result's type after `->`"));
         }
-        let body = self.block()?;
+        let body = self.yielding(is_generator, Self::block)?;
         Ok(Function {
             receiver,
+            is_generator,
             params,
             result,
             body,
@@ -90,6 +104,7 @@ impl Parser<'_> {
         let span = self.since(opener.span);
         Ok(ExprKind::Lambda(Box::new(Function {
             receiver: None,
+            is_generator: false,
             params,
             result: None,
             body,
@@ -220,6 +235,8 @@ impl Parser<'_> {
         let start = self.token().span;
         self.eat_keyword(Keyword::Pub);
         let is_static = self.eat_keyword(Keyword::Static);
+        let is_generator = self.at_generator();
+        self.at += usize::from(is_generator);
         if self.eat_keyword(Keyword::Fn) {
             let name = self.member_name("a name")?;
             let receiver = (!is_static).then(|| {
@@ -231,7 +248,7 @@ impl Parser<'_> {
             });
             return Ok(Member {
                 name,
-                kind: MemberKind::Function(self.function(receiver, start)?),
+                kind: MemberKind::Function(self.function(receiver, is_generator, start)?),
             });
         }
         if is_static {

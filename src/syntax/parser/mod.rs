@@ -37,6 +37,7 @@ pub fn parse(text: &str, watch: &Watch) -> Parsed {
         lexed,
         at: 0,
         nesting: 0,
+        may_yield: false,
         fails_at_end: false,
         ast: Ast::default(),
     };
@@ -76,6 +77,8 @@ struct Parser<'a> {
     at: usize,
     /// How many constructs that nest without a bracket are open.
     nesting: usize,
+    /// Whether this is a generator's own body, where `yield` is no name.
+    may_yield: bool,
     fails_at_end: bool,
     ast: Ast,
 }
@@ -245,6 +248,13 @@ impl<'a> Parser<'a> {
         } else {
             self.unclosed(opener, false)
         }
+    }
+
+    fn yielding<T>(&mut self, may_yield: bool, inner: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = std::mem::replace(&mut self.may_yield, may_yield);
+        let result = inner(self);
+        self.may_yield = outer;
+        result
     }
 
     /// Parses something that nests without a bracket; the lexer has counted the brackets.

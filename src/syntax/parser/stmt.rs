@@ -43,7 +43,7 @@ impl Parser<'_> {
             );
         }
         if self.at_item() {
-            return self.item(is_pub, start);
+            return self.yielding(false, |parser| parser.item(is_pub, start));
         }
         let statement = if self.eat_keyword(Keyword::Use) {
             self.imports(start)?
@@ -53,6 +53,16 @@ impl Parser<'_> {
             self.variable(is_pub, false, start)?
         } else if is_pub {
             return self.unexpected("`fn`, `var`, `const`, `class` or `enum` after `pub`");
+        } else if self.may_yield && self.word(0) == Some("yield") {
+            self.bump();
+            if matches!(self.peek(), TokenKind::Semicolon | TokenKind::CloseBrace) {
+                return self.fail(
+                    start,
+                    "`yield` needs a value",
+                    "write `yield null;` for none",
+                );
+            }
+            Stmt::Yield(self.expression()?, start.start)
         } else if self.after_group(0) == Some(TokenKind::Assign)
             && matches!(self.peek(), TokenKind::OpenBracket | TokenKind::OpenBrace)
         {

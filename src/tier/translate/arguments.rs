@@ -8,7 +8,7 @@ use super::{Emit, Halt, Translator};
 use crate::runtime::{Native, Routine, Tag, Value};
 use crate::tier::ExitReason;
 use crate::tier::blueprint::Blueprint;
-use crate::tree::{Arg, Call, Callee, ExprKind, FunctionKind, ParamKind, Profile, Symbol, UnaryOp};
+use crate::tree::{Arg, Call, Callee, ExprKind, ParamKind, Profile, Symbol, UnaryOp};
 
 const MAX_ARGUMENTS: usize = 32;
 /// For how many lengths of a spread list a call is translated.
@@ -184,7 +184,7 @@ impl Translator<'_> {
     /// The value of each parameter, `self` included.
     pub(super) fn bind_parameters(&mut self, routine: &Routine, args: &Args) -> Emit<Vec<Val>> {
         let (params, mut rest) = (&routine.function.params, &args.positional[..]);
-        let receivers = usize::from(routine.function.kind == FunctionKind::Method);
+        let receivers = routine.function.kind.receivers();
         let mut vals = rest
             .split_off(..receivers)
             .ok_or(Halt::Unsupported)?

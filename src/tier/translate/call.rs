@@ -7,6 +7,7 @@ use hotleaf_jit::{Callee as IrCallee, Cond, Load, Type, Value as Ir, Width};
 
 use super::arguments::Args;
 use super::entry::DIRECT;
+use super::feed::Consumer;
 use super::memory::{at, region};
 use super::value::{self, ANY, Val};
 use super::{Emit, Halt, Translator};
@@ -60,6 +61,13 @@ impl Translator<'_> {
             &shapes,
             ExitReason::Type,
             |this, receiver, shape| {
+                let has_no_args = args.positional.is_empty() && args.keywords.is_empty();
+                if receiver.is(Tag::Generator)
+                    && has_no_args
+                    && this.vm.name(name) == Operator::Next.name()
+                {
+                    return this.call_generator(stmt, receiver);
+                }
                 if let Some(method) = member::builtin_method(this.vm, shape, name) {
                     let method = this.constant(method);
                     return this.call_value(stmt, method, &args.after(receiver), None);
@@ -183,7 +191,9 @@ impl Translator<'_> {
                 let layout = resource.is(Tag::Instance).then(|| this.layout_of(shape));
                 match layout.and_then(|layout| methods.iter().find_map(|&it| layout.operator(it))) {
                     Some(method) => this.call_method(stmt, method, resource, &Args::default()),
-                    None if resource.is(Tag::Foreign) => Err(Halt::Unsupported),
+                    None if resource.is(Tag::Foreign) || resource.is(Tag::Generator) => {
+                        Err(Halt::Unsupported)
+                    }
                     None => {
                         this.go_to(stmt.next);
                         Ok(())
@@ -324,7 +334,7 @@ impl Translator<'_> {
     }
 
     /// Calls a known script function.
-    fn call_function(
+    pub(super) fn call_function(
         &mut self,
         stmt: &Stmt,
         id: FunctionId,
@@ -334,7 +344,7 @@ impl Translator<'_> {
         let routine = Rc::clone(self.vm.routine(id));
         let parameters = self.bind_parameters(&routine, args)?;
         if self.is_worth_inlining(&routine) {
-            self.inline(stmt, routine, closure, &parameters);
+            self.inline(stmt, routine, &[&[closure], &parameters[..]].concat(), None);
             return Ok(());
         }
         self.unless_base_case(stmt, &routine, closure, &parameters)?;
@@ -363,25 +373,38 @@ impl Translator<'_> {
             true => MAX_RECURSIVE_SIZE / 2,
             false => MAX_RECURSIVE_SIZE,
         };
-        self.request.speculates
-            && routine.calls.count.get() > 0
-            && routine.function.slot_count as usize <= MAX_TRACKED
-            && self.activations.len() <= MAX_INLINE_DEPTH
-            && size <= MAX_CALLEE_SIZE
+        self.has_room_to_inline(routine, MAX_CALLEE_SIZE)
             && self.inlined_statements + size <= budget
             && (copies == 0 || copies * size <= recursive_budget())
             // Choices within choices would multiply the code.
             && !(self.site.is_polymorphic && widest_call() > Some(1))
     }
 
-    fn inline(&mut self, stmt: &Stmt, routine: Rc<Routine>, closure: Val, parameters: &[Val]) {
+    /// Whether the function has run, has at most this many statements, and would fit here.
+    pub(super) fn has_room_to_inline(&self, routine: &Routine, most: usize) -> bool {
+        self.request.speculates
+            && routine.calls.count.get() > 0
+            && routine.function.slot_count as usize <= MAX_TRACKED
+            && self.activations.len() <= MAX_INLINE_DEPTH
+            && routine.function.statements.len() <= most
+    }
+
+    /// `slots` are the closure and the parameters.
+    pub(super) fn inline(
+        &mut self,
+        stmt: &Stmt,
+        routine: Rc<Routine>,
+        slots: &[Val],
+        consumer: Option<Consumer>,
+    ) {
         let size = routine.function.statements.len();
         self.inlined_statements += size;
         self.manifest.inlined.push(routine.clone());
         let (site, caller_slots) = (std::mem::take(&mut self.site), self.state.slots.len());
         let liveness = Rc::clone(Gates::liveness(&routine));
         self.push_activation(routine, liveness, 0..size);
-        for (index, &val) in [closure].iter().chain(parameters).enumerate() {
+        self.top_mut().consumer = consumer;
+        for (index, &val) in slots.iter().enumerate() {
             self.hold(Slot(index as u32), val, false);
         }
         self.run_activation();
@@ -532,13 +555,15 @@ pub fn script_targets(stmt: &Stmt) -> usize {
     let is_script = |&shape: &u32| {
         matches!(
             Value::split_shape(shape).0,
-            Tag::Closure | Tag::Bound | Tag::Class | Tag::Instance
+            Tag::Closure | Tag::Bound | Tag::Class | Tag::Instance | Tag::Generator
         )
     };
     match stmt.kind {
         StmtKind::Call(_) | StmtKind::Next { .. } | StmtKind::Open(_) | StmtKind::Close(_) => {
             stmt.profile.shapes().filter(is_script).count()
         }
+        // It may stand for the body of a loop that it feeds.
+        StmtKind::Yield { .. } => 1,
         _ => 0,
     }
 }

@@ -100,10 +100,15 @@ impl Translator<'_> {
         let top = self.top();
         let (head, first, liveness) = (top.current, top.first, Rc::clone(&top.liveness));
         let written = places(liveness.before(head) & liveness.written_in(id));
-        let written: Vec<_> = written.map(|place| first + place).collect();
+        let mut written: Vec<_> = written.map(|place| first + place).collect();
         for &index in &written {
             let val = self.get_slot(liveness.slots[index - first]);
             self.state.slots[index].val = Some(val);
+        }
+        let [fed, exposed] = self.changed_by_feeding(id);
+        written.extend(fed);
+        if !exposed.is_empty() {
+            self.state.positions.clear();
         }
         let (live, mut seen) = (self.live_indexes(Resume::At(head)), Vec::new());
         for &index in &live {
@@ -133,10 +138,12 @@ impl Translator<'_> {
         };
         let mut args = Vec::new();
         for index in live {
-            let is_carried = |&val: &Val| written.contains(&index) || self.unmade(val).is_some();
+            let is_written = written.contains(&index);
+            let is_carried =
+                |&val: &Val| is_written || exposed.contains(&index) || self.unmade(val).is_some();
             if let Some(val) = self.state.slots[index].val.filter(is_carried) {
                 let place = self.place_at(head, index);
-                let (val, held) = self.carry(&mut header, &mut args, place, val, true);
+                let (val, held) = self.carry(&mut header, &mut args, place, val, is_written);
                 self.state.slots[index].val = Some(val);
                 self.state.slots[index].is_stored = false;
                 header.slots.push((index, place, held));

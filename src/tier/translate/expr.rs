@@ -38,6 +38,10 @@ impl Translator<'_> {
                 let captures = self.exprs(captures)?;
                 self.new_closure(*id, &captures)
             }
+            ExprKind::Generator(body, given) => {
+                let given = self.exprs(given)?;
+                self.new_generator(*body, &given)
+            }
             ExprKind::Class(_) => Err(Halt::Unsupported),
             ExprKind::Unary(op, operand) => {
                 let operand = self.expr(operand)?;
@@ -267,7 +271,9 @@ impl Translator<'_> {
             Test::Dict => Tag::Dict.bit(),
             Test::Closure => Tag::Closure.bit(),
             Test::Sequence => Tag::List.bit() | Tag::Array.bit() | Tag::Range.bit(),
-            Test::Mappable => Tag::List.bit() | Tag::Array.bit() | Tag::Range.bit(),
+            Test::Mappable => {
+                Tag::Generator.bit() | Tag::List.bit() | Tag::Array.bit() | Tag::Range.bit()
+            }
             Test::HasKey(name) => return self.has_key(profile, val, name),
             Test::IntBetween(low, high) => {
                 return self.test_kind(val, Tag::Int, |this, int| {

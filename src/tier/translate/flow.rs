@@ -28,12 +28,19 @@ const MAX_TIME_APART: u8 = 12;
 impl Translator<'_> {
     /// Translates every reachable statement of the innermost activation, from the current block.
     pub(super) fn run_activation(&mut self) {
-        let routine = Rc::clone(&self.top().routine);
         let (first, edge) = (self.top().current, self.edge());
         self.top_mut().pending.insert(first, vec![edge]);
+        self.run_pending();
+    }
+
+    pub(super) fn run_pending(&mut self) {
+        let routine = Rc::clone(&self.top().routine);
         while let Some((id, edges)) = self.next_pending() {
             // An inlined call is short, and its caller's statement must be finished.
-            if self.activations.len() == 1 && self.vm.signals.asks_to_stop() {
+            if self.activations.len() == 1
+                && self.top().rounds.is_empty()
+                && self.vm.signals.asks_to_stop()
+            {
                 self.is_cancelled = true;
                 return;
             }
@@ -57,7 +64,7 @@ impl Translator<'_> {
         }
     }
 
-    fn begin_site(&mut self, stmt: &Stmt) {
+    pub(super) fn begin_site(&mut self, stmt: &Stmt) {
         let makes_objects = self.findings.sinking_passes >= 2 * LAST_SINKING_PASS
             || self.findings.makers.contains(&(stmt.pos.0 + 1));
         if !self.state.objects.is_empty() {
@@ -121,6 +128,9 @@ impl Translator<'_> {
 
     fn next_pending(&mut self) -> Option<(StmtId, Vec<Edge>)> {
         self.go_round_again();
+        while self.admit_resumption() {
+            self.go_round_again();
+        }
         self.top_mut().pending.pop_first()
     }
 
@@ -199,6 +209,9 @@ impl Translator<'_> {
 
     /// Sends control from the current block to a statement.
     pub(super) fn go_to(&mut self, target: StmtId) {
+        if self.ends_fed_round(target) {
+            return;
+        }
         let top = self.top();
         if !top.statements.contains(&target.index()) {
             self.leave_loop(target);
@@ -225,6 +238,9 @@ impl Translator<'_> {
     pub(super) fn loop_head(&mut self, id: LoopId, next: StmtId) {
         let routine = Rc::clone(&self.top().routine);
         self.manifest.loops.push((routine.clone(), id));
+        if self.feed_loop(id, next) {
+            return;
+        }
         if !self.begin_peeling(&routine, id) {
             self.enter_loop(id, next);
         }
@@ -232,6 +248,8 @@ impl Translator<'_> {
     }
 
     pub(super) fn return_value(&mut self, val: Val) {
+        self.write_back_walks(|_| true);
+        let val = self.state.objects.resolve(val);
         if self.activations.len() > 1 {
             let edge = self.edge();
             return self.top_mut().returns.push((edge, val));

@@ -59,7 +59,8 @@ impl Translator<'_> {
             Resume::At(id) if depth == last => frame.liveness.before(id),
             _ => (frame.liveness).across(&frame.routine.function.statements[frame.current.index()]),
         };
-        self.activations.iter().enumerate().map(needed).collect()
+        let frames = self.activations.iter().enumerate();
+        frames.map(|it| needed(it) | it.1.fed_walks()).collect()
     }
 
     /// The same as indexes in the state.

@@ -40,7 +40,10 @@ impl Translator<'_> {
         // An instance's methods may be called, and walking a foreign object may use it up.
         let objects = Tag::Instance.bit() | Tag::Foreign.bit();
         let mut operands = args.iter().skip(usize::from(is_method));
-        if !native.is_pure() || self.site.level > 0 || operands.any(|arg| arg.likely & objects != 0)
+        if !native.is_pure()
+            || args.iter().any(|arg| arg.likely == Tag::Generator.bit())
+            || self.site.level > 0
+            || operands.any(|arg| arg.likely & objects != 0)
         {
             return Ok(None);
         }

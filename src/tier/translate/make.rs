@@ -6,18 +6,22 @@ use std::rc::Rc;
 use hotleaf_jit::{Cond, Load, Odds, Region, Value as Ir, Width};
 
 use super::Translator;
+use super::generator::part_address;
 use super::memory::{at, region};
 use super::value::{self, Val, only};
 use crate::runtime::{
-    Bound, Closure, Dict, Heap, Instance, List, Range, Storage, Tag, VarCell, Variant,
+    Bound, Closure, Dict, Generator, Heap, Instance, List, Range, Storage, Tag, VarCell, Variant,
 };
 use crate::tier::blueprint::Blueprint;
 use crate::tier::helpers;
 
-/// A header and one more word, which is how instances, closures and enum values begin.
+/// A header and one more word, which is how instances, closures, generators and enum values begin.
 const HEAD: usize = 2 * size_of::<u64>();
 const _: () = assert!(
-    size_of::<Instance>() == HEAD && size_of::<Closure>() == HEAD && size_of::<Variant>() == HEAD
+    size_of::<Instance>() == HEAD
+        && size_of::<Closure>() == HEAD
+        && size_of::<Variant>() == HEAD
+        && size_of::<Generator>() == HEAD
 );
 /// No more of their parts fit a small object.
 pub const MOST_VALUES: usize = (Heap::MAX_SMALL_SIZE - HEAD) / value::SIZE;
@@ -36,6 +40,20 @@ impl Translator<'_> {
                 let routine = self.address_of(Rc::as_ptr(self.vm.routine(id)));
                 (routine, region::FIXED, parts)
             }
+            Blueprint::Generator(id) => {
+                let generator = self.allocate(tag, HEAD + parts.len() * value::SIZE, detail);
+                let routine = self.address_of(Rc::as_ptr(self.vm.routine(id)));
+                (self.ir).store(
+                    Width::I64,
+                    at(region::FIXED, generator, size_of::<u64>()),
+                    routine,
+                );
+                for (index, &val) in parts.iter().enumerate() {
+                    self.store_value(part_address(generator, index), val);
+                }
+                return generator;
+            }
+            Blueprint::Paused(_) => return self.store_paused(parts),
             Blueprint::List => return self.make_list(parts),
             Blueprint::Window { is_reversed } => {
                 let args = [

@@ -42,6 +42,8 @@ pub mod region {
     /// An array's length and the address of its elements.
     pub const ARRAYS: Region = Region::new(32);
     pub const ARRAY_ELEMENTS: Region = Region::new(33);
+    /// A generator's state and saved slots.
+    pub const GENERATORS: Region = Region::new(34);
     pub const ALL: u64 = u64::MAX;
     /// `LISTS` and the elements of every storage.
     pub const ALL_OF_LISTS: u64 = 0b11111 << 8;
@@ -201,6 +203,11 @@ impl Translator<'_> {
     pub(super) fn store_value(&mut self, address: Address, val: Val) {
         let val = self.made(val, Escape::Stored);
         self.ir.store(Width::I64, address, val.tag);
+        self.store_payload(address, val);
+    }
+
+    /// Stores a value that has been made over one with the same tag.
+    pub(super) fn store_payload(&mut self, address: Address, val: Val) {
         let width = if val.is(Tag::Float) {
             Width::F64
         } else {

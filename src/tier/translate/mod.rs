@@ -19,7 +19,9 @@ mod dict;
 mod divide;
 mod entry;
 mod expr;
+mod feed;
 mod flow;
+mod generator;
 mod guard;
 mod intrinsic;
 mod key;
@@ -54,10 +56,12 @@ use std::sync::atomic::AtomicU32;
 use foldhash::{HashMap, HashSet};
 use hotleaf_jit::{Block, Builder, Function, Value as Ir};
 
+pub use self::generator::has_costly_pauses;
 pub use self::memory::region::NOTES;
 
 use self::carry::{LoopHeader, Place};
 use self::entry::{DIRECT, Direct};
+use self::feed::{Consumer, Round};
 use self::flow::Edge;
 use self::guard::Site;
 use self::peel::Peeling;
@@ -141,9 +145,15 @@ struct Activation {
     current: StmtId,
     /// The edges to statements that have not been translated yet.
     pending: BTreeMap<StmtId, Vec<Edge>>,
+    /// The same from a generator's pauses, which may lead into the middle of loops.
+    resumptions: BTreeMap<StmtId, Vec<Edge>>,
     headers: HashMap<StmtId, Rc<LoopHeader>>,
     /// Outermost first.
     peelings: Vec<Peeling>,
+    /// The loop that it [feeds](feed), if it is a generator that does.
+    consumer: Option<Consumer>,
+    /// The rounds of its own loops that are being fed, outermost first.
+    rounds: Vec<Round>,
     /// The ways out of an inlined call.
     returns: Vec<(Edge, Val)>,
     /// With the raised value, if the engine has not been given it.
@@ -159,6 +169,8 @@ struct Findings {
     misfits: HashSet<Place>,
     /// The loops whose first round is to be peeled.
     peeled: HashSet<Place>,
+    /// The loops that would take too many copies if a generator fed them.
+    unfed: HashSet<Place>,
     /// The origins of the statements that used a sunk object in a way that takes a real one.
     makers: HashSet<u32>,
     /// Given once the unit is known to call itself.
@@ -186,10 +198,13 @@ struct Translator<'a> {
     peeled: HashSet<Place>,
     must_widen: bool,
     must_sink_anew: bool,
+    must_unfeed: bool,
     is_cancelled: bool,
     /// The kinds written so far to slots that are not tracked.
     untracked: HashMap<Slot, Kinds>,
     inlined_statements: usize,
+    /// How many statements of loops have been translated for the `yield`s that feed them.
+    fed_statements: usize,
     /// How many allocations and calls have been emitted. Code without any needs no safepoint.
     allocations: usize,
     calls: usize,
@@ -222,9 +237,11 @@ pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)>
             peeled: HashSet::default(),
             must_widen: false,
             must_sink_anew: false,
+            must_unfeed: false,
             is_cancelled: false,
             untracked: HashMap::default(),
             inlined_statements: 0,
+            fed_statements: 0,
             allocations: 0,
             calls: 0,
             calls_itself: false,
@@ -234,6 +251,9 @@ pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)>
         translator.unit();
         if translator.is_cancelled {
             return None;
+        }
+        if translator.must_unfeed {
+            continue;
         }
         let makers = translator.ir.users_of_params(translator.nowhere);
         let must_sink_anew = translator.must_sink_anew || !makers.is_empty();
@@ -303,6 +323,9 @@ impl Translator<'_> {
             pending: BTreeMap::new(),
             headers: HashMap::default(),
             peelings: Vec::new(),
+            resumptions: BTreeMap::new(),
+            consumer: None,
+            rounds: Vec::new(),
             returns: Vec::new(),
             raises: Vec::new(),
         });

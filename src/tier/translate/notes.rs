@@ -40,7 +40,10 @@ impl Translator<'_> {
 
     /// Notes that the current statement makes an object, and counts how often.
     pub(super) fn note_escape(&mut self, blueprint: Blueprint, why: Escape) {
-        let is_free = matches!(blueprint, Blueprint::Character { .. });
+        let is_free = matches!(
+            blueprint,
+            Blueprint::Character { .. } | Blueprint::Paused(_)
+        );
         if self.request.calling.is_some() && !self.site.is_rooting_only && !is_free {
             let note = EscapeNote {
                 statement: (self.top().routine.id, self.top().current),

@@ -244,7 +244,7 @@ impl Translator<'_> {
         Ok(self.typed(Tag::Bool, has_key))
     }
 
-    fn new_object(&mut self, blueprint: Blueprint, parts: &[Val]) -> Emit<Val> {
+    pub(super) fn new_object(&mut self, blueprint: Blueprint, parts: &[Val]) -> Emit<Val> {
         match parts.len() <= MOST_VALUES {
             true => Ok(self.sink(blueprint, parts)),
             false => Err(Halt::Unsupported),

@@ -3,7 +3,7 @@
 //! A loop over a short constant range is peeled whole, so that its counter is a constant and the
 //! loop around it is innermost. So is one that walks a sunk list, which then need not be made. A
 //! loop that is entered with a real object and comes back with a new one has its first round
-//! peeled, so that the new one can stay sunk.
+//! peeled, so that the new one can stay sunk. So is the rest of a round that a generator goes on in.
 
 use super::Translator;
 use super::call::script_targets;
@@ -99,7 +99,8 @@ impl Translator<'_> {
         let described = &routine.function.loops[id.index()];
         let size = described.end.index() - described.head.index();
         let walked = state.and_then(|state| Some((state, self.sunk_in(state)?)));
-        let walked = walked.filter(|it| !it.1.val.is(Tag::Instance));
+        let walked =
+            walked.filter(|it| !it.1.val.is(Tag::Instance) && !it.1.val.is(Tag::Generator));
         let rounds = match &walked {
             Some((state, sunk)) => {
                 let cursor = self.get_slot(state.walk_state()[1]);
@@ -144,11 +145,44 @@ impl Translator<'_> {
         self.top_mut().peelings[depth].arrivals.push(edge);
     }
 
+    /// If translation has come to the loop around the first of a generator's resumptions, begins to
+    /// peel the round that it interrupted. Once each such loop is being peeled, lets it in.
+    pub(super) fn admit_resumption(&mut self) -> bool {
+        let top = self.top_mut();
+        let Some(first) = top.resumptions.first_entry() else {
+            return false;
+        };
+        let target = *first.key();
+        let is_entered = |head| top.peelings.iter().any(|it| it.head == head);
+        let mut loops = top.routine.function.loops.iter();
+        let around = loops.find(|it| it.head < target && target < it.end && !is_entered(it.head));
+        let start = around.map_or(target, |it| it.head);
+        if top.pending.keys().next().is_some_and(|&next| next < start) {
+            return false;
+        }
+        match around {
+            Some(described) => top.peelings.push(Peeling {
+                head: start,
+                end: described.end,
+                arrivals: top.pending.remove(&start).unwrap_or_default(),
+            }),
+            None => top
+                .pending
+                .entry(target)
+                .or_default()
+                .extend(first.remove()),
+        }
+        true
+    }
+
     /// Once a peeled round is complete, comes to the loop's head again.
     pub(super) fn go_round_again(&mut self) {
         loop {
             let top = self.top_mut();
-            let next = top.pending.keys().next().copied();
+            let next = [&top.pending, &top.resumptions]
+                .into_iter()
+                .filter_map(|it| it.keys().next().copied())
+                .min();
             let Some(round) = top.peelings.pop_if(|it| next.is_none_or(|id| id >= it.end)) else {
                 return;
             };

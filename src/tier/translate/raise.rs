@@ -92,10 +92,13 @@ impl Translator<'_> {
     /// Takes a raised value to its handler in compiled code, or else the failure in flight.
     pub(super) fn unwind(&mut self, thrown: Option<Val>) {
         let top = self.top();
-        match (
-            top.routine.function.statements[top.current.index()].handler,
-            thrown,
-        ) {
+        let handler = top.routine.function.statements[top.current.index()].handler;
+        // A loop of the unit's own frame leaves the rest to the interpreter.
+        if handler.is_none() && (self.activations.len() > 1 || self.request.gate.region.is_none()) {
+            self.write_back_walks(|_| true);
+            self.finish_generator();
+        }
+        match (handler, thrown.map(|it| self.state.objects.resolve(it))) {
             (Some(handler), Some(thrown)) => self.hand_over(handler, thrown),
             (Some(handler), None) => {
                 let is_stopping = self.call_reader(helpers::is_stopping as *const (), &[]);

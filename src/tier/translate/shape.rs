@@ -92,7 +92,7 @@ impl Translator<'_> {
     }
 
     /// The value as one of this shape, which `proof` shows it to be.
-    fn assume_shape(&mut self, val: Val, shape: u32, proof: Ir) -> Val {
+    pub(super) fn assume_shape(&mut self, val: Val, shape: u32, proof: Ir) -> Val {
         let (tag, _) = Value::split_shape(shape);
         let mut val = self.assume(val, tag, proof);
         if tag.has_detail() && val.shape.is_none() {

@@ -28,6 +28,7 @@ impl Translator<'_> {
     pub(super) fn prepare_for_call(&mut self, then: Resume) {
         if !self.site.is_rooting_only {
             self.close_windows();
+            self.write_back_all();
         }
         self.root_slots(&self.live_indexes(then));
         self.record_positions();
@@ -108,6 +109,7 @@ impl Translator<'_> {
         let helper = helpers::loop_safepoint as *const ();
         let may_go_on = self.call_engine(helper, &args, COLLECTION_WRITES);
         let may_go_on = self.ir.int_to_bool(may_go_on);
+        self.state = state;
         let exit = self.snapshot(None, Resume::Raising, Lesson::None);
         let [go_on, stop] = self.split(may_go_on, Odds::LIKELY);
         self.ir.switch_to(stop);
@@ -115,7 +117,6 @@ impl Translator<'_> {
         self.ir.switch_to(go_on);
         self.ir.jump(quiet, &[]);
         self.ir.switch_to(quiet);
-        self.state = state;
         self.state.positions.truncate(self.activations.len() - 1);
     }
 

@@ -35,9 +35,12 @@ impl Translator<'_> {
             }
             StmtKind::Return(value) => {
                 let val = self.expr(value)?;
+                self.finish_generator();
                 self.return_value(val);
                 return Ok(());
             }
+            StmtKind::Resume { .. } => return self.resume(stmt),
+            &StmtKind::Yield { value, .. } => return self.pause(value),
             StmtKind::Branch {
                 condition,
                 otherwise,

@@ -70,7 +70,7 @@ impl Translator<'_> {
                 let (parts, inclusive) = self.range_parts(source);
                 return Some(self.counting(parts, inclusive));
             }
-            Tag::List | Tag::Array | Tag::Str => zero,
+            Tag::List | Tag::Array | Tag::Str | Tag::Generator => zero,
             Tag::Dict => self.dict_version(source),
             Tag::Instance => self
                 .layout_of(source.shape?)
@@ -245,6 +245,7 @@ impl Translator<'_> {
                     let element = this.load_from_array((source, kind_of(shape)), cursor, proof);
                     this.advance(&walk, &[(item, element)], stmt.next)
                 }
+                (Tag::Generator, _) => this.call_generator(stmt, source),
                 (Tag::Str, _) => this.next_character(&walk, source),
                 (Tag::Dict, _) => this.next_entry(&walk, source, limit, pair),
                 (Tag::Instance, _) => {

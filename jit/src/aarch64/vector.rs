@@ -49,7 +49,10 @@ pub(super) fn exists(op: VectorOp, lane: Lane) -> bool {
         VectorOp::Unary(FloatToInt | ToSingle) | VectorOp::MulHalves { .. } | VectorOp::Reverse => {
             lane == Lane::I64
         }
-        VectorOp::Binary(_) | VectorOp::Unary(_) | VectorOp::OrOfThree => false,
+        VectorOp::Binary(_)
+        | VectorOp::Unary(_)
+        | VectorOp::OrOfThree
+        | VectorOp::ShuffleHalves => false,
         _ => true,
     }
 }
@@ -121,6 +124,8 @@ impl Aarch64 {
             VectorOp::Binary(op) => self.binary_lanes(op, lane, d, arg(0), arg(1)),
             VectorOp::MinUnsigned => by_lane!(narrow self, lane; umin d, arg(0), arg(1)),
             VectorOp::MaxUnsigned => by_lane!(narrow self, lane; umax d, arg(0), arg(1)),
+            VectorOp::Abs => by_lane!(self, lane; abs d, arg(0)),
+            VectorOp::Shuffle => asm!(self; tbl V(d).B16, {V(arg(0)).B16 * 1}, V(arg(1)).B16),
             VectorOp::MulPairs => {
                 self.whole_products(true, lane, d, arg(0), arg(1));
                 asm!(self; addp V(d).S4, v31.S4, V(d).S4);
@@ -154,7 +159,9 @@ impl Aarch64 {
             }
             VectorOp::Reverse => asm!(self; ext V(d).B16, V(arg(0)).B16, V(arg(0)).B16, 8),
             VectorOp::End => {}
-            VectorOp::Any(..) | VectorOp::OrOfThree => unreachable!("{op:?} has no template here"),
+            VectorOp::Any(..) | VectorOp::OrOfThree | VectorOp::ShuffleHalves => {
+                unreachable!("{op:?} has no template here")
+            }
         }
     }
 

@@ -61,6 +61,8 @@ pub(crate) enum VectorOp {
     Binary(BinaryOp),
     MinUnsigned,
     MaxUnsigned,
+    /// Of signed ints. The least one stays as it is, which is right as an unsigned number.
+    Abs,
     /// By a count from 1 to one less than the lane's bits.
     Shift(BinaryOp, u8),
     /// The whole product of the low 32 bits of each lane.
@@ -84,6 +86,11 @@ pub(crate) enum VectorOp {
     /// For a power of two `n`, moves bytes `n..2 * n` to the bottom. The rest are unspecified.
     Down(u8),
     Reverse,
+    /// `[bytes, table]`: each byte is the one that the table names.
+    Shuffle,
+    /// `[bytes, near, far]`: the same, with one table for the bytes that stay in their half of the
+    /// vector and one for those that cross. Each has -1 where the other applies.
+    ShuffleHalves,
     /// Marks the end of vector code, which some CPUs must be told of to run scalar code at speed.
     End,
 }

@@ -152,10 +152,11 @@ impl Verifier<'_> {
                 VectorOp::First => is(&[Vector], I64) || is(&[Vector], F64),
                 VectorOp::Shift(..)
                 | VectorOp::Unary(_)
+                | VectorOp::Abs
                 | VectorOp::SumOfBytes
                 | VectorOp::Down(_)
                 | VectorOp::Reverse => is(&[Vector], Vector),
-                VectorOp::OrOfThree => is(&[Vector; 3], Vector),
+                VectorOp::OrOfThree | VectorOp::ShuffleHalves => is(&[Vector; 3], Vector),
                 VectorOp::Select(_) => is(&[Vector; 4], Vector),
                 VectorOp::Any(..) => is(&[Vector; 2], Bool),
                 VectorOp::End => is(&[], Proof),

@@ -140,6 +140,11 @@ fn check(seed: u64, edges: &[i64]) -> bool {
         setup.options.vector_rounds = Some((Region::new(9), rounds.as_ptr() as usize));
         (setup.compile(function.clone()), setup)
     });
+    #[cfg(feature = "disassemble")]
+    for (code, _) in &compiled {
+        let listing = code.code.disassemble();
+        assert_eq!(listing.iter().find(|it| it.1.starts_with("db ")), None);
+    }
     for number in 0..12 {
         let case = Case::new(&mut random, widths, edges);
         let expected = case.clone().run(&plain, widths);

@@ -35,18 +35,35 @@ pub(crate) fn disassemble(code: &[u8]) -> Vec<(usize, String)> {
     lines
 }
 
-/// The size and text of the two forms that the templates use and the decoder rejects.
+/// The size and text of the forms that the templates use and the decoder rejects.
 fn unknown_to_decoder(code: &[u8]) -> (usize, String) {
     match *code {
         [0xc4, 0xe1, 0xf8, 0x98, 0xc9, ..] => (5, "kortestq k1, k1".into()),
-        [0x62, extensions, second, 0x48, 0x73, mod_rm, count, ..] if mod_rm >> 6 == 3 => {
-            let name = if mod_rm >> 3 & 7 == 2 {
-                "vpsrlq"
-            } else {
-                "vpsllq"
+        [
+            0x62,
+            extensions,
+            second,
+            0x48,
+            opcode @ 0x71..=0x73,
+            mod_rm,
+            count,
+            ..,
+        ] if mod_rm >> 6 == 3 => {
+            let shift = match mod_rm >> 3 & 7 {
+                2 => "vpsrl",
+                4 => "vpsra",
+                _ => "vpsll",
+            };
+            let lane = match opcode {
+                0x71 => 'w',
+                _ if second >> 7 == 0 => 'd',
+                _ => 'q',
             };
             let (dst, source) = (!second >> 3 & 15, !extensions >> 2 & 8 | mod_rm & 7);
-            (7, format!("{name} zmm{dst}, zmm{source}, {count:#x}"))
+            (
+                7,
+                format!("{shift}{lane} zmm{dst}, zmm{source}, {count:#x}"),
+            )
         }
         _ => (1, format!("db {:#04x}", code[0])),
     }

@@ -28,7 +28,7 @@ pub(super) fn exists(op: VectorOp, lane: Lane, avx512: bool) -> bool {
     let is_wide = lane == Lane::I64;
     match op {
         VectorOp::Binary(Add | Sub | And | Or | Xor) => true,
-        VectorOp::Binary(Min | Max) => !is_wide || avx512,
+        VectorOp::Binary(Min | Max) | VectorOp::Abs => !is_wide || avx512,
         VectorOp::MinUnsigned | VectorOp::MaxUnsigned => !is_wide,
         VectorOp::Binary(Mul) | VectorOp::Shift(Sar, _) => lane != Lane::I8 && (!is_wide || avx512),
         VectorOp::Binary(MulHighSigned | MulHighUnsigned) | VectorOp::MulPairs => lane == Lane::I16,
@@ -45,7 +45,8 @@ pub(super) fn exists(op: VectorOp, lane: Lane, avx512: bool) -> bool {
         VectorOp::Unary(FloatToInt) => is_wide && avx512,
         VectorOp::Unary(Popcnt) => lane >= Lane::I32 && avx512,
         VectorOp::Unary(Sqrt | Floor | Ceil | Trunc) | VectorOp::Float(_) => lane >= Lane::I32,
-        VectorOp::OrOfThree | VectorOp::Compare(LaneTest::Above) => avx512,
+        VectorOp::OrOfThree | VectorOp::Compare(LaneTest::Above) | VectorOp::Shuffle => avx512,
+        VectorOp::ShuffleHalves => !avx512,
         VectorOp::Binary(_) | VectorOp::Unary(_) => false,
         _ => true,
     }
@@ -194,6 +195,20 @@ impl X64 {
             VectorOp::MinUnsigned | VectorOp::MaxUnsigned => {
                 let opcode = unsigned_extreme_opcode(op == VectorOp::MinUnsigned, lane);
                 self.lanes(opcode, dst, arg(0), arg(1));
+            }
+            VectorOp::Abs => {
+                let abs = Opcode::new(P66, M38, 0x1c + lane as u8).wide(is_wide);
+                self.lanes(abs, dst, UNUSED, arg(0));
+            }
+            // `vpermb`
+            VectorOp::Shuffle => self.lanes(Opcode::new(P66, M38, 0x8d), dst, arg(1), arg(0)),
+            // `vpshufb`, which gives zero for a negative index.
+            VectorOp::ShuffleHalves => {
+                let (shuffle, far) = (Opcode::new(P66, M38, 0x00), self.float_scratch);
+                self.lanes(PERMUTE_QUADS.with(0x4e), far, UNUSED, arg(0));
+                self.lanes(shuffle, far, far, arg(2));
+                self.lanes(shuffle, dst, arg(0), arg(1));
+                self.lanes(binary_opcode(BinaryOp::Or, lane), dst, dst, far);
             }
             // `vpmaddwd`
             VectorOp::MulPairs => self.lanes(Opcode::new(P66, M0F, 0xf5), dst, arg(0), arg(1)),

@@ -48,7 +48,7 @@ pub(super) fn predicate(b: &mut Builder, body: &Body) -> bool {
         return false;
     }
 
-    let mut strip = Strip::new(b, body, (&round, &forms, &predicates), STEP);
+    let mut strip = Strip::new(b, body, (&round, &forms, &predicates), [STEP, 0]);
     for (one, other) in round.rivals().filter(|(a, b)| a.is_cell && b.is_cell) {
         strip.keep_apart(one, other);
     }

@@ -62,6 +62,8 @@ pub(super) struct Strip<'a> {
     starts: FxHashMap<Value, Value>,
     /// The rounds that the fast loop runs at once: a power of two.
     step: i64,
+    /// The rounds that must also be sure to pass after those that it runs.
+    spare: i64,
     /// How many rounds are sure to pass.
     pub count: Value,
     /// Has its sign set if a gap is negative, and is not zero if a value is too large.
@@ -78,14 +80,15 @@ impl<'a> Strip<'a> {
         b: &'a mut Builder,
         body: &'a Body,
         (round, forms, predicates): (&'a Round, &'a Forms, &Predicates),
-        step: i64,
+        [step, spare]: [i64; 2],
     ) -> Self {
         let ((top, state), (failed, _)) = (block_like_header(b, body), block_like_header(b, body));
         let params = b.block_params(body.header()).iter().copied();
         let mut strip = Self {
             starts: params.zip(state.iter().copied()).collect(),
             last_wait: b.add_param(top, Type::I64),
-            count: b.int(STRIP),
+            count: b.int(STRIP + spare),
+            spare,
             b,
             round,
             forms,
@@ -175,6 +178,11 @@ impl<'a> Strip<'a> {
     /// Fixes the count, and ends the tests that it depends on. It is at least one step, and a
     /// whole number of them unless the fast loop `has_tail`.
     pub fn settle_count(&mut self, has_tail: bool) {
+        if self.spare > 0 {
+            self.test_unsteady();
+            let spare = self.b.int(self.spare);
+            self.count = self.b.sub(self.count, spare);
+        }
         if has_tail {
             self.require_compare(Cond::Ge, self.count, self.step);
         } else {
@@ -182,11 +190,15 @@ impl<'a> Strip<'a> {
             self.count = self.b.and(self.count, whole_steps);
             self.require_compare(Cond::Gt, self.count, 0);
         }
+        self.test_unsteady();
+        self.require_compare(Cond::Ge, self.signs, 0);
+    }
+
+    fn test_unsteady(&mut self) {
         for gap in std::mem::take(&mut self.unsteady) {
             let last = self.in_last_round(&gap);
             self.signs = self.b.or(self.signs, last);
         }
-        self.require_compare(Cond::Ge, self.signs, 0);
     }
 
     pub fn in_last_round(&mut self, affine: &Affine) -> Value {

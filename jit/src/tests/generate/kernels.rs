@@ -5,7 +5,7 @@
 
 use super::{CHECKED_OPS, CONDS, FLOAT_CONDS, FLOAT_OPS, Random};
 use crate::{
-    Address, BinaryOp, Builder, CheckedOp, Cond, FloatOp, Function, Load, Odds, Region, Snapshot,
+    Address, BinaryOp, Builder, CheckedOp, Cond, FloatCond, Function, Load, Odds, Region, Snapshot,
     Type, UnaryOp, Value, Width,
 };
 
@@ -14,7 +14,7 @@ pub const FIXED: usize = 3;
 pub const TOTALS: usize = 2;
 /// An index is from zero to `MAX_STRIDE * count + MAX_OFFSET`.
 pub const MAX_OFFSET: usize = 40;
-pub const MAX_STRIDE: usize = 1;
+pub const MAX_STRIDE: usize = 4;
 
 const TABLE: Region = Region::new(0);
 const ELEMENTS: Region = Region::new(1);
@@ -45,6 +45,8 @@ struct Kernel {
     b: Builder,
     random: Random,
     widths: [Width; ARRAYS],
+    /// How many elements each array steps by.
+    strides: [i64; ARRAYS],
     table: Vec<Value>,
     /// The index that rises and the one that falls, with the more usual first.
     indexes: [Value; 2],
@@ -69,6 +71,8 @@ pub fn generate(seed: u64) -> (Function, [Width; ARRAYS]) {
         &[U8, I16, U32, I32, I64, F32, F64],
     ]);
     let widths = [(); ARRAYS].map(|()| random.pick(palette));
+    let stride = random.pick(&[1, 1, 1, 1, 1, 2, 3, 4]);
+    let strides = [(); ARRAYS].map(|()| random.pick(&[1, stride, stride]));
     let slot = |b: &Builder, number: usize| Address::new(TABLE, b.param(0), 8 * number as i32);
     let table = Vec::from_iter((0..ARRAYS + 2 * FIXED + TOTALS).map(|number| {
         let is_float = (ARRAYS + FIXED..ARRAYS + 2 * FIXED).contains(&number);
@@ -99,6 +103,7 @@ pub fn generate(seed: u64) -> (Function, [Width; ARRAYS]) {
         b,
         random,
         widths,
+        strides,
         table,
         indexes,
         inside,
@@ -106,9 +111,9 @@ pub fn generate(seed: u64) -> (Function, [Width; ARRAYS]) {
     };
     let mut next = state;
     next[0] = k.b.add(state[0], one);
-    let (stores, folds) = k
-        .random
-        .pick(&[(1, 0), (1, 0), (2, 0), (0, 1), (0, 2), (1, 1)]);
+    let (stores, folds) =
+        k.random
+            .pick(&[(1, 0), (1, 0), (2, 0), (stride, 0), (0, 1), (0, 2), (1, 1)]);
     (0..stores).for_each(|_| k.store());
     (next[1..=folds].iter_mut()).for_each(|total| *total = k.fold(*total));
     k.b.jump(header, &next);
@@ -117,15 +122,16 @@ pub fn generate(seed: u64) -> (Function, [Width; ARRAYS]) {
 
 impl Kernel {
     fn element(&mut self, array: usize) -> Address {
-        let index = match self.random.below(24) {
-            0 => self.b.int(self.random.below(MAX_OFFSET) as i64),
-            1 => self.indexes[1],
-            2..=6 => {
-                let offset = self.b.int(self.random.pick(&[1, 1, 2, 9, 17, 33]));
-                self.b.add(self.indexes[0], offset)
-            }
-            _ => self.indexes[0],
+        let stride = self.strides[array];
+        let (counter, offset) = match self.random.below(24) {
+            0 => (Value::ZERO, self.random.below(MAX_OFFSET) as i64),
+            1 => (self.indexes[1], 0),
+            2..=6 => (self.indexes[0], self.random.pick(&[1, 1, 2, 9, 17, 33])),
+            _ => (self.indexes[0], self.random.below(stride as usize) as i64),
         };
+        let [stride, offset] = [stride, offset].map(|int| self.b.int(int));
+        let first = self.b.mul(counter, stride);
+        let index = self.b.add(first, offset);
         Address::new(ELEMENTS, self.table[array], 0)
             .indexed(index, self.widths[array].bytes() as u8)
     }
@@ -138,7 +144,7 @@ impl Kernel {
     }
 
     fn store(&mut self) {
-        let array = self.random.below(ARRAYS);
+        let array = self.random.below(2) * self.random.below(ARRAYS);
         let (width, address, merge) = (
             self.widths[array],
             self.element(array),
@@ -193,6 +199,12 @@ impl Kernel {
             let cond = self.bool(1);
             changed = self.b.select(cond, changed, total);
         }
+        if self.random.one_in(5) {
+            let mask = self
+                .b
+                .int(self.random.pick(&[0xff, 0xffff, 0xffff_ffff, 0xf0]));
+            changed = self.b.and(changed, mask);
+        }
         changed
     }
 
@@ -221,7 +233,7 @@ impl Kernel {
         } else {
             self.constant_or_fixed()
         };
-        match self.random.below(16) {
+        match self.random.below(17) {
             0..=3 => (self.b).checked(self.random.pick(&CHECKED_OPS), a, b, self.exit),
             4..=6 => (self.b).binary(
                 self.random
@@ -248,6 +260,7 @@ impl Kernel {
                     .pick(&[UnaryOp::Neg, UnaryOp::Not, UnaryOp::Popcnt]),
                 a,
             ),
+            14 => self.scaled(a),
             13 => {
                 let cond = self.bool(depth);
                 self.b.bool_to_int(cond)
@@ -257,6 +270,25 @@ impl Kernel {
                 self.b.select(cond, a, b)
             }
         }
+    }
+
+    /// An int that goes through floats, and is guarded on its way back.
+    fn scaled(&mut self, a: Value) -> Value {
+        let mut float = self.b.int_to_float(a);
+        for _ in 0..=self.random.below(2) {
+            let other = match self.random.below(3) {
+                0 => self.table[ARRAYS + FIXED + self.random.below(FIXED)],
+                1 => self.b.float(self.random.pick(&[0.3, -1.7, 256.0, 1e9])),
+                _ => self.float(1),
+            };
+            float = self
+                .b
+                .float_binary(self.random.pick(&FLOAT_OPS), float, other);
+        }
+        let (size, limit) = (self.b.unary(UnaryOp::FloatAbs, float), self.b.float(9e18));
+        let fits = self.b.float_compare(FloatCond::Lt, size, limit);
+        self.b.guard(fits, self.exit);
+        self.b.float_to_int(float)
     }
 
     fn divide(&mut self, a: Value) -> Value {
@@ -289,7 +321,7 @@ impl Kernel {
         let a = self.float(depth);
         match self.random.below(10) {
             0..=4 => {
-                let (op, b): (FloatOp, _) = (self.random.pick(&FLOAT_OPS), self.float(0));
+                let (op, b) = (self.random.pick(&FLOAT_OPS), self.float(0));
                 self.b.float_binary(op, a, b)
             }
             5 | 6 => (self.b).unary(

@@ -5,7 +5,7 @@ use super::super::Refusal;
 use super::lanes::Lanes;
 use super::masks::Mask;
 use super::narrow::Sign;
-use super::ranges::{FLOAT_BITS, as_halves, is_power_of_two};
+use super::ranges::{FLOAT_BITS, as_halves, inside_abs, is_power_of_two};
 use crate::ir::BinaryOp::{Add, And, Max, Min, Mul, Or, Rotl, Rotr, Sar, Shl, Shr, Sub, Xor};
 use crate::ir::{BinaryOp, FloatOp, Lane, LaneTest, Op, Type, UnaryOp, Value, VectorOp};
 use crate::passes::range::Interval;
@@ -29,7 +29,13 @@ impl Lanes<'_> {
                 let lesser = self.with_sign(Min, sign, a, b)?;
                 self.binary(Sub, greater, lesser)?
             }
-            _ => return self.compute(node),
+            _ => match inside_abs(&self.strip.b.function, node) {
+                Some(inner) if self.has(VectorOp::Abs) => {
+                    let inner = self.vector(inner)?;
+                    self.attempt(VectorOp::Abs, &[inner])?
+                }
+                _ => return self.compute(node),
+            },
         };
         self.vectors.insert(node, vector);
         Ok(())
@@ -54,6 +60,13 @@ impl Lanes<'_> {
             (Op::Select, &[cond, yes, no]) => {
                 let (mask, yes, no) = (self.mask(cond), self.vector(yes)?, self.vector(no)?);
                 self.select(mask, yes, no)
+            }
+            (Op::Unary(UnaryOp::FloatToInt), &[a]) if self.ranges.is_small_float(node) => {
+                let mut float = self.vector(a)?;
+                if !self.has(VectorOp::Unary(UnaryOp::FloatToInt)) {
+                    float = self.unary(UnaryOp::Trunc, float)?;
+                }
+                self.whole_to_int(float)?
             }
             (Op::Unary(op), &[a]) => {
                 let a = self.vector(a)?;
@@ -134,7 +147,7 @@ impl Lanes<'_> {
                     &[a, b, yes, no],
                 ))
             }
-            Add if self.is_zero(a) => Ok(b),
+            Add | Or if self.is_zero(a) => Ok(b),
             Add if self.is_zero(b) => Ok(a),
             Sar if self.lane == Lane::I64 && !self.has(VectorOp::Binary(op)) => {
                 let sign = self.constant(i64::MIN);

@@ -8,19 +8,19 @@ use super::ranges::{FLOAT_BITS, is_power_of_two};
 use crate::ir::BinaryOp::{Add, And, Mul, MulHighSigned, MulHighUnsigned, Or, Sar, Shr, Sub};
 use crate::ir::{Cond, FloatOp, Lane, LaneTest, Op, UnaryOp, Value, VectorOp};
 
-/// The least `shift`, and its `factor`, for which `n * factor >> bits + shift` is `n / divisor` for
-/// every `n` up to `size`. The factor has at most one bit more than the lane.
-fn reciprocal(divisor: i64, size: u64, bits: u32) -> (i64, i64) {
+/// The least `shift` from `least` up, and its `factor`, for which `n * factor >> shift` is
+/// `n / divisor` for every `n` up to `size`.
+fn reciprocal(divisor: i64, size: u64, least: u32) -> (i64, i64) {
     let exact = |shift: u32| {
-        let one = 1u128 << (bits + shift);
+        let one = 1u128 << shift;
         let factor = one.div_ceil(divisor as u128);
         // The factor is too large by this many divisors' parts of one.
         let excess = factor * divisor as u128 - one;
         (excess * u128::from(size) < one).then_some((shift.into(), factor as i64))
     };
-    (0..=bits)
+    (least..=64)
         .find_map(exact)
-        .expect("the divisor and the size fit in the lane")
+        .expect("the divisor and the size have at most 32 bits")
 }
 
 impl Lanes<'_> {
@@ -113,7 +113,19 @@ impl Lanes<'_> {
         divisor: i64,
     ) -> Result<Value, Refusal> {
         let bits = self.lane.bits();
+        let (shift, factor) = reciprocal(divisor, size, 0);
+        let fits = (u128::from(size) * factor as u128) >> (bits - u32::from(!is_natural)) == 0;
+        if fits && !self.has(VectorOp::Binary(MulHighSigned)) {
+            let factor = self.constant(factor);
+            let product = self.binary(Mul, dividend, factor)?;
+            return match is_natural {
+                true => self.shift(Shr, product, shift),
+                false => self.shift_towards_zero(product, shift, dividend),
+            };
+        }
+        // This factor has at most one bit more than the lane.
         let (shift, factor) = reciprocal(divisor, size, bits);
+        let shift = shift - i64::from(bits);
         let mut high = self.high_half(dividend, factor, !is_natural)?;
         if is_natural && factor >> bits == 0 {
             return self.shift(Shr, high, shift);
@@ -129,8 +141,18 @@ impl Lanes<'_> {
         if factor >> (bits - 1) != 0 {
             high = self.binary(Add, high, dividend)?;
         }
-        let below = self.shift(Sar, high, shift)?;
-        let sign = self.shift(Sar, dividend, i64::from(bits) - 1)?;
+        self.shift_towards_zero(high, shift, dividend)
+    }
+
+    /// A product with a reciprocal is never whole, so rounding it down and adding one rounds it up.
+    fn shift_towards_zero(
+        &mut self,
+        product: Value,
+        shift: i64,
+        dividend: Value,
+    ) -> Result<Value, Refusal> {
+        let below = self.shift(Sar, product, shift)?;
+        let sign = self.shift(Sar, dividend, i64::from(self.lane.bits()) - 1)?;
         self.binary(Sub, below, sign)
     }
 

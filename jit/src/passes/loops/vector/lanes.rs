@@ -47,6 +47,8 @@ pub(super) struct Lanes<'a> {
     /// Each parameter of the header, with its first value and its next.
     pub carried: Vec<[Value; 3]>,
     pub vectors: FxHashMap<Value, Value>,
+    /// The records that have been loaded since the last store, by their numbers.
+    pub records: FxHashMap<usize, Value>,
     pub masks: FxHashMap<Value, Mask>,
     /// The vectors whose lanes are all ones or zero.
     pub all_or_none: Vec<Value>,
@@ -55,6 +57,7 @@ pub(super) struct Lanes<'a> {
     /// bounds are tested once, at its end, unless wider lanes could have done the work.
     pub bounds_wait: bool,
     splats: FxHashMap<(Value, Lane), Value>,
+    tables: FxHashMap<(Value, Lane), Value>,
     /// The vectors that are made before the loop.
     unchanging: FxHashSet<Value>,
     pub bases: FxHashMap<(Value, Linear, u8), Value>,
@@ -90,8 +93,10 @@ impl<'a> Lanes<'a> {
             cursor: Value::ZERO,
             carried: Vec::new(),
             vectors: FxHashMap::default(),
+            records: FxHashMap::default(),
             masks: FxHashMap::default(),
             bounds: Default::default(),
+            tables: FxHashMap::default(),
             splats: FxHashMap::default(),
             bases: FxHashMap::default(),
         };
@@ -229,19 +234,28 @@ impl<'a> Lanes<'a> {
         Ok(vector)
     }
 
+    /// A byte of a table in each lane.
+    pub fn table(&mut self, bytes: &'static [u8; 64]) -> Value {
+        let base = self.strip.b.int(bytes.as_ptr() as i64);
+        if let Some(&known) = self.tables.get(&(base, self.lane)) {
+            return known;
+        }
+        let (access, index) = Access::new(Width::U8, Address::new(Region::new(0), base, 0));
+        let load = Op::LoadLanes(access, self.lane);
+        let table =
+            self.in_setup(|this| this.strip.b.push(load, Type::Vector, &[base, index], None));
+        self.tables.insert((base, self.lane), table);
+        self.unchanging.insert(table);
+        table
+    }
+
+    pub fn numbers(&mut self) -> Value {
+        self.table(&NUMBERS)
+    }
+
     /// Each lane's number times a value that is fixed.
     pub fn steps_of(&mut self, apart: Value) -> Result<Value, Refusal> {
-        self.in_setup(|this| {
-            let (b, range) = (&mut *this.strip.b, Interval::new(0, this.width - 1));
-            let numbers = b.int(NUMBERS.as_ptr() as i64);
-            let (access, index) = Access::new(Width::U8, Address::new(Region::new(0), numbers, 0));
-            let numbers = b.push(
-                Op::LoadLanes(access, this.lane),
-                Type::Vector,
-                &[numbers, index],
-                None,
-            );
-            this.multiply([numbers, apart], [range, this.range(apart)], true)
-        })
+        let (numbers, range) = (self.numbers(), Interval::new(0, self.width - 1));
+        self.multiply([numbers, apart], [range, self.range(apart)], true)
     }
 }

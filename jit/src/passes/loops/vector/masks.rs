@@ -262,7 +262,10 @@ impl Lanes<'_> {
     /// stencil, which are watched as closely.
     fn is_flanked(&self, node: Value, bound: Bound) -> bool {
         let (f, streams) = (&self.strip.b.function, &self.streams.of);
-        let Some(own) = streams.get(&node) else {
+        let Some(own) = streams
+            .get(&node)
+            .filter(|_| self.streams.records.is_empty())
+        else {
             return false;
         };
         let offsets = self

@@ -8,6 +8,7 @@
 
 mod accesses;
 mod arithmetic;
+mod conversions;
 mod division;
 mod ends;
 mod folds;
@@ -16,6 +17,7 @@ mod masks;
 mod narrow;
 mod nested;
 mod ranges;
+mod records;
 mod roles;
 mod streams;
 mod writer;
@@ -106,7 +108,12 @@ fn attempt(
             Ok((ranges, narrowing.ok_or(Refusal(Obstacle::Operation, 0))?))
         })?;
         let width = cpu.vector_bytes() / lane.bytes();
-        let mut strip = Strip::new(b, body, (&round, &forms, &predicates), width);
+        let mut strip = Strip::new(
+            b,
+            body,
+            (&round, &forms, &predicates),
+            [width, streams.spare_rounds()],
+        );
         streams.keep_apart(&mut strip, width)?;
         strip.settle_count(has_tail(width));
         ranges.test(&mut strip);

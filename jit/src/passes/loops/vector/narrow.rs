@@ -147,6 +147,9 @@ impl Planner<'_> {
             self.plan.distances.insert(node, (a, b));
             return self.need_whole(node, &[a, b], &[Signed, Unsigned]);
         }
+        if let Some(inner) = inside_abs(self.f(), node) {
+            return self.need_whole(node, &[inner], &[Signed]);
+        }
         let (count, signs): (usize, &[Sign]) = match inst.op {
             Op::Compare(_) | Op::Binary(Min | Max) => (2, &[Signed, Unsigned]),
             Op::Div(_) | Op::Rem(_) => {
@@ -178,7 +181,13 @@ impl Planner<'_> {
         use Sign::{Signed, Unsigned};
         if op == BinaryOp::Add {
             // The interval of a sum is that of its change in one round.
-            if self.range(new).magnitude() >= (1 << (self.lane.bits() - 1)) / STRIP as u64 {
+            let may_outgrow =
+                self.range(new).magnitude() >= (1 << (self.lane.bits() - 1)) / STRIP as u64;
+            let may_wrap = roles
+                .masks
+                .get(&old)
+                .is_some_and(|mask| mask >> self.lane.bits() == 0);
+            if may_outgrow && !may_wrap {
                 self.plan.long_sums.push(old);
                 let signs = match self.lane {
                     Lane::I16 => [Signed, Unsigned],

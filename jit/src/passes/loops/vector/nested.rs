@@ -177,7 +177,7 @@ struct Writer<'w, 'a> {
 impl<'a> Lanes<'a> {
     /// Runs the inner loop, and gives the outer round the values that it ends with.
     pub fn run_inner(&mut self, inner: &'a Inner, body: &Body) -> Result<(), Refusal> {
-        if self.streams.falls {
+        if self.streams.falls || !self.streams.records.is_empty() {
             return Err(self.unsupported());
         }
         let mut writer = Writer {

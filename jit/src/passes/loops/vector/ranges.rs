@@ -11,6 +11,7 @@ use super::super::forms::{Form, Forms};
 use super::super::linear::STRIP;
 use super::super::strip::Strip;
 use super::super::{Obstacle, Refusal};
+use super::conversions::Conversions;
 use super::roles::{Fold, Roles};
 use crate::ir::{
     BinaryOp, CheckedOp, Cpu, Function, Lane, Op, Type, UnaryOp, Value, VectorOp, Width,
@@ -41,6 +42,7 @@ pub(super) struct Ranges {
     intervals: FxHashMap<Value, Interval>,
     /// The comparisons that the intervals decide.
     verdicts: FxHashMap<Value, bool>,
+    conversions: Conversions,
     /// The sums that are checked.
     sums: Vec<Value>,
 }
@@ -54,6 +56,7 @@ struct Planner<'a> {
     element_bits: Option<u32>,
     bounds: FxHashMap<Value, Bound>,
     intervals: FxHashMap<Value, Interval>,
+    conversions: Conversions,
     /// Whether the factors of each checked product must fit in half a lane.
     halves: bool,
 }
@@ -116,10 +119,17 @@ impl Ranges {
             element_bits,
             bounds: FxHashMap::default(),
             intervals: FxHashMap::default(),
+            conversions: Conversions::default(),
             halves: !cpu.has_lanes(VectorOp::Binary(BinaryOp::Mul), lane) && lane == Lane::I64,
         };
         planner.bound_elements();
         let _ = planner.evaluate([63; 2]);
+        // An inner loop has no strip of its own to test the fixed floats.
+        if !roles.needed.is_empty() {
+            planner.conversions = Conversions::new(f, forms, &roles.terms, |it| planner.range(it));
+            planner.intervals.extend(&planner.conversions.results);
+            let _ = planner.evaluate([63; 2]);
+        }
         planner.find_sources();
         // Any tighter, and real data would seldom pass.
         let least = 12;
@@ -140,7 +150,10 @@ impl Ranges {
                 node,
                 Interval::decide(cond, planner.range(a), planner.range(b))?,
             )),
-            _ => None,
+            _ => planner
+                .conversions
+                .is_within_limit(f, node)
+                .then_some((node, true)),
         };
         let verdicts = roles.needed.iter().filter_map(verdict).collect();
         let mut sources = Vec::from_iter(planner.bounds);
@@ -153,6 +166,7 @@ impl Ranges {
             bits: [bits[0], bits[1], element_bits.unwrap_or(0)],
             intervals: planner.intervals,
             verdicts,
+            conversions: planner.conversions,
             sums,
         })
     }
@@ -166,6 +180,11 @@ impl Ranges {
 
     pub fn verdict(&self, comparison: Value) -> Option<bool> {
         self.verdicts.get(&comparison).copied()
+    }
+
+    /// Whether the operand of a conversion to an int is known to have at most [`FLOAT_BITS`].
+    pub fn is_small_float(&self, conversion: Value) -> bool {
+        self.conversions.results.contains_key(&conversion)
     }
 
     /// The operand that a term is sure to equal, if it is a clamp or a mask that changes nothing.
@@ -187,6 +206,7 @@ impl Ranges {
 
     /// Adds the tests of the sources that are known when a strip begins.
     pub fn test(&self, strip: &mut Strip) {
+        self.conversions.test(strip);
         for &sum in &self.sums {
             let start = strip.start(sum);
             strip.bound(start, SUM_BITS);

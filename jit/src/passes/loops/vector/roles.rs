@@ -7,6 +7,7 @@ use super::super::forms::{Forms, arithmetic};
 use super::super::predicate::Predicates;
 use super::super::round::{Carried, Round};
 use super::super::{Obstacle, Refusal};
+use crate::ir::fold::with_constant;
 use crate::ir::{BinaryOp, FloatCond, FloatOp, Function, Op, Type, Value};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,6 +28,8 @@ pub(super) struct Roles {
     pub folded: Vec<Value>,
     /// The fold that each of the latter belongs to, by its parameter.
     pub fold_of: FxHashMap<Value, Value>,
+    /// The sums that keep only their low bits, by their parameters, with the mask of those.
+    pub masks: FxHashMap<Value, i64>,
     /// All that is needed, the fixed and affine operands included.
     pub needed: FxHashSet<Value>,
     /// The bools among the round's checks that must be tested in each lane.
@@ -47,6 +50,12 @@ fn step(f: &Function, node: Value, belongs: impl Fn(Value) -> bool) -> Option<Op
         (_, [false, true, true]) if inst.op == Op::Select => Some(None),
         _ => None,
     }
+}
+
+/// The sum and the mask in `sum & 0xff…f`. Masking once at the end gives the same.
+fn masked(f: &Function, node: Value) -> Option<(Value, i64)> {
+    let is_low = |mask: i64| (1..1 << 60).contains(&mask) && mask & (mask + 1) == 0;
+    with_constant(f, Op::Binary(BinaryOp::And), node).filter(|it| is_low(it.1))
 }
 
 fn float_fold(f: &Function, Carried { old, new }: Carried) -> Option<(Fold, Value)> {
@@ -110,8 +119,14 @@ impl Roles {
         }
 
         let (mut folds, mut roots, mut checks) = (Vec::new(), also, Vec::new());
-        let mut needed = FxHashSet::default();
-        for &it in carried() {
+        let (mut needed, mut masks) = (FxHashSet::default(), FxHashMap::default());
+        for mut it in carried().copied() {
+            if let Some((sum, mask)) = masked(f, it.new)
+                && steps.get(&sum) == Some(&(it.old, Some(BinaryOp::Add)))
+            {
+                masks.insert(it.old, mask);
+                it.new = sum;
+            }
             match (steps.get(&it.new), float_fold(f, it)) {
                 (Some(&(old, Some(op))), _) if old == it.old => {
                     folds.push((it, Fold::Ints(op)));
@@ -170,6 +185,7 @@ impl Roles {
                 .map(|(node, step)| (node, step.0))
                 .collect(),
             folds,
+            masks,
             terms,
             folded,
             needed,

@@ -1,4 +1,4 @@
-//! The places that move by one element in each round, and whether reading a vector of each before
+//! The places that move by a few elements in each round, and whether reading a vector of each before
 //! writing any gives what the loop would.
 
 use std::ops::Range;
@@ -12,13 +12,35 @@ use super::super::round::{Place, Round};
 use super::super::strip::Strip;
 use super::super::{Obstacle, Refusal};
 use super::roles::Roles;
-use crate::ir::{Cond, Function, Lane, Value};
+use crate::ir::{Access, Cond, Function, Lane, Type, Value};
 
 pub(super) struct Stream {
     pub base: Value,
     /// The index in the first round.
     pub start: Linear,
     pub falls: bool,
+    /// How many bytes it moves in a round.
+    pace: i64,
+    /// Its record and its field in that, if it steps by more than one element.
+    pub field: Option<(usize, usize)>,
+}
+
+/// The neighbouring elements that some streams step over in one round.
+pub(super) struct Record {
+    /// The access, base and index of the first element, in the first round.
+    pub access: Access,
+    pub base: Value,
+    pub start: Linear,
+    /// What is stored in each element.
+    pub fields: Vec<Option<Value>>,
+    /// Whether the loop itself touches the last element.
+    is_complete: bool,
+}
+
+impl Record {
+    pub fn bytes(&self) -> i64 {
+        self.access.width.bytes() * self.fields.len() as i64
+    }
 }
 
 pub(super) struct Streams {
@@ -27,6 +49,7 @@ pub(super) struct Streams {
     /// Whether later rounds are in lower lanes, because the first stream goes down.
     pub falls: bool,
     pub widest: Lane,
+    pub records: Vec<Record>,
 }
 
 impl Streams {
@@ -45,28 +68,80 @@ impl Streams {
             }
             let refusal = |obstacle| Refusal(obstacle, f[place.old].origin);
             let (base, index) = f.pair(place.old);
-            let is_dense = i64::from(place.access.scale) == place.access.width.bytes();
-            let index = (forms.affine(f, index))
-                .filter(|it| matches!(it.stride.as_constant(), Some(1 | -1)))
-                .filter(|_| forms.is_fixed(base) && is_dense && !place.access.volatile)
+            let size = place.access.width.bytes();
+            let is_plain = i64::from(place.access.scale) == size && !place.access.volatile;
+            let (start, stride) = (forms.affine(f, index))
+                .and_then(|it| Some((it.start, it.stride.as_constant()?)))
+                .filter(|_| forms.is_fixed(base) && is_plain)
                 .ok_or(refusal(Obstacle::Scattered))?;
-            if is_read && !place.needs.iter().any(|&needs| predicates.meet(needs)) {
+            let (is_dense, pace) = (matches!(stride, 1 | -1), stride.saturating_mul(size));
+            let fits_a_lane = matches!(pace, 2 | 3 | 4 | 6 | 8) && f[place.old].ty == Type::I64;
+            if !is_dense && !fits_a_lane {
+                return Err(refusal(Obstacle::Scattered));
+            }
+            if (is_read || !is_dense) && !place.needs.iter().any(|&needs| predicates.meet(needs)) {
                 return Err(refusal(Obstacle::Unsafe));
             }
             let stream = Stream {
                 base,
-                falls: index.stride.constant < 0,
-                start: index.start,
+                falls: stride < 0,
+                start,
+                pace: pace.abs(),
+                field: None,
             };
             falls.get_or_insert(stream.falls);
-            widest = widest.max(Lane::of_bytes(place.access.width.bytes()));
+            widest = widest.max(Lane::of_bytes(2 * stream.pace - 1));
             of.insert(place.old, stream);
         }
-        Ok(Self {
+        let mut streams = Self {
             of,
             falls: falls.unwrap_or(false),
             widest,
-        })
+            records: Vec::new(),
+        };
+        streams.form_records(round);
+        match streams.falls && !streams.records.is_empty() {
+            true => Err(Refusal(Obstacle::Scattered, 0)),
+            false => Ok(streams),
+        }
+    }
+
+    /// Each record begins with the lowest stream that no other has room for.
+    fn form_records(&mut self, round: &Round) {
+        let steps_over = |it: &&Place| {
+            (self.of.get(&it.old)).is_some_and(|stream| stream.pace > it.access.width.bytes())
+        };
+        let mut places = Vec::from_iter(round.places.iter().filter(steps_over));
+        places.sort_by_key(|it| self.of[&it.old].start.constant);
+        for place in places {
+            let stream = self.of.get_mut(&place.old).expect("it is a stream");
+            let field_in = |(number, record): (usize, &Record)| {
+                let field =
+                    usize::try_from(stream.start.plus(&record.start, -1)?.as_constant()?).ok()?;
+                let kind = |it: Access| (it.region, it.width, it.offset);
+                let is_alike = (record.base, record.bytes()) == (stream.base, stream.pace)
+                    && kind(record.access) == kind(place.access);
+                (is_alike && field < record.fields.len()).then_some((number, field))
+            };
+            let known = self.records.iter().enumerate().find_map(field_in);
+            let (number, field) = known.unwrap_or((self.records.len(), 0));
+            self.records.extend(known.is_none().then(|| Record {
+                access: place.access,
+                base: stream.base,
+                start: stream.start.clone(),
+                fields: vec![None; (stream.pace / place.access.width.bytes()) as usize],
+                is_complete: false,
+            }));
+            let record = &mut self.records[number];
+            record.fields[field] = record.fields[field].or(place.new);
+            record.is_complete |= field + 1 == record.fields.len();
+            stream.field = Some((number, field));
+        }
+    }
+
+    /// The elements after a stream's last may exist only if one more round would find its own.
+    pub fn spare_rounds(&self) -> i64 {
+        self.records.iter().any(|it| !it.is_complete).into()
     }
 
     /// Adds the tests that no round needs what one of the `width - 1` before it wrote.
@@ -79,7 +154,9 @@ impl Streams {
                 (_, None) if !other.is_cell => {}
                 (Some(stream), None) => stop_short(strip, (written, stream), other, 1),
                 (None, Some(stream)) => stop_short(strip, (other, stream), written, 1),
-                (Some(stream), Some(others)) if written.access.scale != other.access.scale => {
+                (Some(stream), Some(others))
+                    if (written.access.scale, stream.pace) != (other.access.scale, others.pace) =>
+                {
                     keep_clear(strip, [(written, stream), (other, others)]);
                 }
                 (Some(stream), Some(others)) if stream.falls != others.falls => {
@@ -123,13 +200,18 @@ fn distance(strip: &mut Strip, (place, stream): (&Place, &Stream), other: &Place
     }
 }
 
-/// Ends the strip before a stream meets a place that it nears by `speed` elements a round.
+/// Ends the strip before a stream meets a place that it nears by `speed` paces a round. A pace
+/// counts as the next power of two.
 fn stop_short(strip: &mut Strip, stream: (&Place, &Stream), other: &Place, speed: i64) {
     let [own, size] = [stream.0, other].map(|it| it.access.width.bytes());
     // A stream that falls meets the other place's last byte first.
     let nearer = if stream.1.falls { own - size } else { 0 };
-    let [nearer, behind, shift] =
-        [nearer, -size, (own * speed).ilog2().into()].map(|int| strip.b.int(int));
+    let [nearer, behind, shift] = [
+        nearer,
+        -size,
+        (2 * stream.1.pace * speed - 1).ilog2().into(),
+    ]
+    .map(|int| strip.b.int(int));
     let ahead = distance(strip, stream, other);
     let ahead = strip.b.add(ahead, nearer);
     // A place that is only partly behind the stream counts as reached.
@@ -142,10 +224,7 @@ fn stop_short(strip: &mut Strip, stream: (&Place, &Stream), other: &Place, speed
 /// Requires that two streams have no byte in common for the whole strip.
 fn keep_clear(strip: &mut Strip, streams: [(&Place, &Stream); 2]) {
     let [one, other] = streams.map(|(place, stream)| {
-        let (first, size) = (
-            strip.address_of(place),
-            strip.b.int(place.access.scale.into()),
-        );
+        let (first, size) = (strip.address_of(place), strip.b.int(stream.pace));
         let (b, count) = (&mut *strip.b, strip.count);
         let span = b.mul(count, size);
         match stream.falls {
@@ -169,7 +248,8 @@ fn known_distance(
     let apart = others.start.plus(&stream.start, -1)?.as_constant()?;
     let offset = i64::from(other.access.offset) - i64::from(place.access.offset);
     let bytes = i64::from(i32::try_from(apart).ok()?) * other.access.width.bytes() + offset;
-    (stream.base == others.base && place.access.scale == other.access.scale)
+    (stream.base == others.base
+        && (place.access.scale, stream.pace) == (other.access.scale, others.pace))
         .then_some(if stream.falls { -bytes } else { bytes })
 }
 
@@ -179,16 +259,18 @@ fn add_hazard<'a>(
     [written, other]: [(&'a Place, &'a Stream); 2],
     width: i64,
 ) -> bool {
-    let size = other.0.access.width.bytes();
+    let (size, pace) = (other.0.access.width.bytes(), other.1.pace);
+    let reach = (width - 1) * pace + size;
     // Reading ahead of the writes is harmless, and so is reading the same place first.
     let harmless_from = match other.0.new {
-        Some(_) => width * size,
+        Some(_) => reach,
         None if !other.0.read_after.contains(&written.0.old) => 0,
         None => size,
     };
-    let harmful = 1 - width * size..harmless_from;
+    let harmful = 1 - reach..harmless_from;
     if let Some(bytes) = known_distance(written, other) {
-        return !harmful.contains(&bytes);
+        let interleave = (size..=pace - size).contains(&bytes.rem_euclid(pace));
+        return interleave || !harmful.contains(&bytes);
     }
     // The streams of a stencil share one test, since another list is seldom between them.
     let mut alike = hazards

@@ -71,7 +71,15 @@ fn final_state(
                 let travel = strip.b.mul(done, stride);
                 strip.b.add(start, travel)
             }
-            (_, Some(((_, Fold::Ints(op)), &(_, lanes)))) => strip.b.binary(*op, start, lanes),
+            (_, Some(((_, Fold::Ints(op)), &(_, lanes)))) => {
+                let (b, mask) = (&mut *strip.b, roles.masks.get(&carried.old));
+                let result = b.binary(*op, start, lanes);
+                mask.map_or(result, |&mask| {
+                    let (mask, has_run) = (b.int(mask), b.int_to_bool(done));
+                    let masked = b.and(result, mask);
+                    b.select(has_run, masked, start)
+                })
+            }
             (_, Some((_, &(_, result)))) => result,
             (_, None) => start,
         });
@@ -205,7 +213,7 @@ impl<'a> Lanes<'a> {
         after: Block,
     ) -> Result<(), Refusal> {
         let (b, count) = (&mut *self.strip.b, self.strip.count);
-        let [one, last, width] = [1, self.width - 1, self.width].map(|int| b.int(int));
+        let [last, width] = [self.width - 1, self.width].map(|int| b.int(int));
         let (left, tail) = (b.and(count, last), b.create_block());
         let has_more = b.int_to_bool(left);
         self.stop = b.create_block();
@@ -222,7 +230,7 @@ impl<'a> Lanes<'a> {
         };
         let (edge, numbers) = (
             self.op(VectorOp::Splat, Type::Vector, &[edge]),
-            self.steps_of(one)?,
+            self.numbers(),
         );
         self.fresh = Some(match self.streams.falls {
             true => Mask::new(LaneTest::Gt, edge, numbers),
@@ -231,6 +239,7 @@ impl<'a> Lanes<'a> {
         self.cursor = self.signed(first);
         self.vectors.clear();
         self.masks.clear();
+        self.records.clear();
         let folds = 1..=roles.folds.len();
         let nexts = self.write_rounds(roles, None, &carried[folds.clone()])?;
         carried[folds].copy_from_slice(&nexts);

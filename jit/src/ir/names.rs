@@ -1,12 +1,12 @@
 //! The name of each operation, and sets of operations for measuring test coverage.
 
-use super::{Block, Function, Op, Terminator, UnaryOp};
+use super::{Block, Function, Op, Terminator};
 
 /// The name of every IR operation and terminator, as in the IR text.
 #[rustfmt::skip]
 pub const OP_NAMES: &[&str] = &[
     "neg", "not", "popcnt", "clz", "ctz", "bool_to_int", "fneg", "fabs", "sqrt", "floor", "ceil",
-    "trunc", "int_to_float", "float_to_int", "float_to_bits", "bits_to_float",
+    "trunc", "int_to_float", "float_to_int", "float_to_bits", "bits_to_float", "to_single",
     "add", "sub", "mul", "and", "or", "xor", "shl", "sar", "shr", "rotl", "rotr", "min", "max",
     "umulh", "smulh",
     "checked_add", "checked_sub", "checked_mul", "add_overflows", "sub_overflows", "mul_overflows",
@@ -14,7 +14,7 @@ pub const OP_NAMES: &[&str] = &[
     "fadd", "fsub", "fmul", "fdiv",
     "cmp", "fcmp", "select", "load", "store", "guard", "guard_either", "anchor", "both", "pin",
     "poll", "checkpoint", "stack_pointer", "call", "cold_call", "call_self",
-    "second_result",    "vector", "load_lanes", "store_lanes",
+    "second_result", "vector", "load_lanes", "store_lanes",
     "jump", "branch", "switch", "return", "exit",
 ];
 
@@ -23,41 +23,40 @@ impl Op {
     fn number(self) -> Option<usize> {
         Some(match self {
             Self::Const(_) | Self::Param | Self::Assume => return None,
-            Self::Unary(UnaryOp::ToSingle) => return None,
             Self::Unary(op) => op as usize,
-            Self::Binary(op) => 16 + op as usize,
-            Self::Checked(op) => 31 + op as usize,
-            Self::Overflows(op) => 34 + op as usize,
-            Self::Div(kind) => 37 + kind as usize,
-            Self::Rem(kind) => 40 + kind as usize,
-            Self::Float(op) => 43 + op as usize,
-            Self::Compare(_) => 47,
-            Self::FloatCompare(_) => 48,
-            Self::Select => 49,
-            Self::Load(_) => 50,
-            Self::Store(_) => 51,
-            Self::Guard => 52,
-            Self::GuardEither => 53,
-            Self::Anchor => 54,
-            Self::Both => 55,
-            Self::Pin => 56,
-            Self::Poll(_) => 57,
-            Self::Checkpoint => 58,
-            Self::StackPointer => 59,
-            Self::Call(call) if call.recursive => 62,
-            Self::Call(call) => 60 + usize::from(call.cold),
-            Self::SecondResult => 63,
-            Self::Vector(..) => 64,
-            Self::LoadLanes(..) => 65,
-            Self::StoreLanes(..) => 66,
+            Self::Binary(op) => 17 + op as usize,
+            Self::Checked(op) => 32 + op as usize,
+            Self::Overflows(op) => 35 + op as usize,
+            Self::Div(kind) => 38 + kind as usize,
+            Self::Rem(kind) => 41 + kind as usize,
+            Self::Float(op) => 44 + op as usize,
+            Self::Compare(_) => 48,
+            Self::FloatCompare(_) => 49,
+            Self::Select => 50,
+            Self::Load(_) => 51,
+            Self::Store(_) => 52,
+            Self::Guard => 53,
+            Self::GuardEither => 54,
+            Self::Anchor => 55,
+            Self::Both => 56,
+            Self::Pin => 57,
+            Self::Poll(_) => 58,
+            Self::Checkpoint => 59,
+            Self::StackPointer => 60,
+            Self::Call(call) if call.recursive => 63,
+            Self::Call(call) => 61 + usize::from(call.cold),
+            Self::SecondResult => 64,
+            Self::Vector(..) => 65,
+            Self::LoadLanes(..) => 66,
+            Self::StoreLanes(..) => 67,
         })
     }
 
     pub(crate) fn name(self) -> &'static str {
-        let other = match self {
-            Self::Assume => "assume",
-            Self::Unary(UnaryOp::ToSingle) => "to_single",
-            _ => "value",
+        let other = if self == Self::Assume {
+            "assume"
+        } else {
+            "value"
         };
         self.number().map_or(other, |number| OP_NAMES[number])
     }
@@ -67,11 +66,11 @@ impl Terminator {
     fn number(&self) -> Option<usize> {
         Some(match self {
             Self::Open => return None,
-            Self::Jump(..) => 67,
-            Self::Branch(..) => 68,
-            Self::Switch { .. } => 69,
-            Self::Return(_) => 70,
-            Self::Exit(_) => 71,
+            Self::Jump(..) => 68,
+            Self::Branch(..) => 69,
+            Self::Switch { .. } => 70,
+            Self::Return(_) => 71,
+            Self::Exit(_) => 72,
         })
     }
 }

@@ -1,17 +1,23 @@
 //! Moves what does not change in a loop to before it, guards included.
 
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
 use super::alias::{Location, LoopWrites};
-use crate::ir::{Block, Cfg, Function, Inst, LoopId, NO_LOOP, Op, Snapshot, Value};
+use crate::ir::{Block, Cfg, Function, Inst, LoopId, NO_LOOP, Op, Snapshot, Type, Value};
 
 struct Hoister<'a> {
     cfg: &'a Cfg,
     writes: Vec<LoopWrites>,
     /// Where a guard hoisted out of each loop exits, if guards may be hoisted.
     checkpoints: Vec<Option<Snapshot>>,
+    /// What has been moved to each block, by its operation and its operands other than proofs.
+    moved: FxHashMap<(Block, Op, SmallVec<[Value; 4]>), Value>,
 }
 
 pub(super) fn run(f: &mut Function, cfg: &Cfg) {
-    let hoister = Hoister {
+    let mut hoister = Hoister {
+        moved: FxHashMap::default(),
         cfg,
         writes: LoopWrites::of_each_loop(f, cfg),
         checkpoints: (0..cfg.loops.len())
@@ -48,7 +54,7 @@ impl Hoister<'_> {
     }
 
     /// Returns whether the instruction has left its block.
-    fn hoist(&self, f: &mut Function, value: Value) -> bool {
+    fn hoist(&mut self, f: &mut Function, value: Value) -> bool {
         let inst = &f[value];
         let loops = self.invariant_in(f, inst);
         let (leaves, carried_by) = match inst.op {
@@ -80,6 +86,26 @@ impl Hoister<'_> {
         if f[value].snapshot.is_some() {
             f[value].snapshot = self.checkpoints[id];
         }
+        self.merge_with_twin(f, value);
         true
+    }
+
+    /// Both arms of a branch may find the same list's elements. The loop pass must see that they do.
+    fn merge_with_twin(&mut self, f: &mut Function, value: Value) {
+        let inst = &f[value];
+        if inst.ty == Type::Proof || inst.op == Op::Pin {
+            return;
+        }
+        let operands = inst.args.iter().filter(|&&arg| f[arg].ty != Type::Proof);
+        let key = (
+            inst.block,
+            inst.op,
+            operands.map(|&arg| f.unpinned(arg)).collect(),
+        );
+        let twin = *self.moved.entry(key).or_insert(value);
+        if twin != value {
+            f[value].rewrite(Op::Pin, &[twin, Value::ALWAYS]);
+            f[value].snapshot = None;
+        }
     }
 }

@@ -2,8 +2,8 @@
 
 use super::harness::{Ending, Setup, edge_integers};
 use crate::{
-    Address, BinaryOp, Builder, CheckedOp, Compiler, Cond, Function, Load, Odds, Region, Snapshot,
-    Type, UnaryOp, Value, Width,
+    Address, BinaryOp, Builder, CheckedOp, Compiler, Cond, FloatOp, Function, Load, Odds, Region,
+    Snapshot, Type, UnaryOp, Value, Width,
 };
 
 const WIDTHS: [Width; 6] = [
@@ -201,5 +201,102 @@ fn division_through_floats_is_exact_up_to_its_bound() {
         let data = Vec::from_iter(noise((1 << 50) - 1).into_iter().enumerate().map(near));
         let ran = agrees_on_vectors([Width::I64; 2], step, &data);
         assert!(ran || cfg!(target_arch = "aarch64"), "{divisor}");
+    }
+}
+
+/// The bytes in each lane of a kernel's first vector loop, with the CPU's vectors and narrow ones.
+fn lane_bytes(widths: [Width; 2], step: Step) -> [usize; 2] {
+    let rounds = |number, widths, step| {
+        let mut setup = Setup::numbered(number);
+        setup.options.listing = true;
+        let compiled = setup.compile(kernel(widths, step));
+        compiled.code.listing().unwrap().loops[0].lanes.unwrap()
+    };
+    let copy: Step = &|_, [element, total], _| (Some(element), total);
+    [0, 16].map(|number| rounds(number, [Width::U8; 2], copy) / rounds(number, widths, step))
+}
+
+#[test]
+fn lanes_are_as_narrow_as_the_results_allow() {
+    use BinaryOp::*;
+    use Width::*;
+    let cases: [(Width, &[(BinaryOp, i64)], usize); 8] = [
+        (U8, &[(Max, 200), (Shr, 1)], 1),
+        (U8, &[(Add, 200), (Xor, 999)], 1),
+        (U8, &[(Add, 200), (Min, 255)], 2),
+        (U8, &[(Mul, 257), (Sar, 8)], 2),
+        (U8, &[(Mul, 258), (Sar, 8)], 4),
+        (I16, &[(Mul, 65535), (Sar, 16)], 4),
+        (U32, &[(Shr, 3), (Mul, 0x9e37_79b9_7f4a)], 4),
+        (I16, &[(Shl, 17), (Sar, 20)], 8),
+    ];
+    for (width, steps, bytes) in cases.into_iter().filter(|_| Compiler::has_vectors()) {
+        let step: Step = &|b, [element, total], _| {
+            let apply = |value, &(op, constant): &(BinaryOp, i64)| {
+                let constant = b.int(constant);
+                b.binary(op, value, constant)
+            };
+            (Some(steps.iter().fold(element, apply)), total)
+        };
+        assert_eq!(
+            lane_bytes([width; 2], step),
+            [bytes; 2],
+            "{width:?} {steps:?}"
+        );
+        assert!(agrees_on_vectors([width; 2], step, &noise(-1)));
+    }
+}
+
+#[test]
+fn singles_get_their_own_lanes_only_for_one_rounding() {
+    use FloatOp::*;
+    let cases: [(&[(FloatOp, f64)], usize); 5] = [
+        (&[(Add, 0.375)], 4),
+        (&[(Mul, 3.0)], 4),
+        (&[(Div, 7.0)], 4),
+        (&[(Mul, 0.1)], 8),
+        (&[(Mul, 3.0), (Sub, 1.0)], 8),
+    ];
+    // No exponent is all ones, so there is no NaN.
+    let data = noise(!0x0080_0000_0080_0000);
+    for (steps, bytes) in cases.into_iter().filter(|_| Compiler::has_vectors()) {
+        let step: Step = &|b, [element, total], _| {
+            let apply = |value, &(op, constant): &(FloatOp, f64)| {
+                let constant = b.float(constant);
+                b.float_binary(op, value, constant)
+            };
+            (Some(steps.iter().fold(element, apply)), total)
+        };
+        assert_eq!(lane_bytes([Width::F32; 2], step), [bytes; 2], "{steps:?}");
+        assert!(agrees_on_vectors([Width::F32; 2], step, &data));
+    }
+}
+
+#[test]
+fn division_in_narrow_lanes_is_exact_at_the_ends_of_each_width() {
+    for width in [Width::U16, Width::I16, Width::U32, Width::I32] {
+        let ((least, greatest), bits) = (width.limits(), 8 * width.bytes());
+        for divisor in [3, 7, 10, 100, 255, 641, 32_767, greatest - 1, greatest] {
+            let step: Step = &|b, [element, total], _| {
+                let (divisor, always) = (b.int(divisor), b.always());
+                (Some(b.div(element, divisor, always)), total)
+            };
+            // The error of a reciprocal is greatest beside the last multiples.
+            let near = |at: i64| {
+                let end = if at % 2 == 0 { least } else { greatest };
+                let multiple = (end / divisor - end.signum() * (at / 6)) * divisor;
+                (multiple + at % 3 - 1).clamp(least, greatest) & ((1 << bits) - 1)
+            };
+            let word =
+                |at: i64| (0..64 / bits).fold(0, |all, it| all << bits | near(at * 64 / bits + it));
+            let data = Vec::from_iter((0..WORDS as i64).map(word));
+            assert!(
+                agrees_on_vectors([width; 2], step, &data),
+                "{width:?} {divisor}"
+            );
+            if Compiler::has_vectors() {
+                assert_eq!(lane_bytes([width; 2], step), [bits as usize / 8; 2]);
+            }
+        }
     }
 }

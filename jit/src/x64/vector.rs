@@ -264,6 +264,13 @@ impl X64 {
                 self.lanes(paired(PF3, M38, [0x28, 0x38], lane), dst, UNUSED, K1);
             }
             VectorOp::Compare(test) => self.compare_lanes(test, lane, dst, [arg(0), arg(1)]),
+            // `vmaxpd` and `vminpd` give their second operand unless the first is better.
+            VectorOp::Select(LaneTest::FloatGt) if args[2..] == args[..2] => {
+                self.lanes(of_floats(0x5f, lane), dst, arg(0), arg(1))
+            }
+            VectorOp::Select(LaneTest::FloatGt) if args[2..] == [args[1], args[0]] => {
+                self.lanes(of_floats(0x5d, lane), dst, arg(1), arg(0))
+            }
             VectorOp::Select(test) if avx512 => {
                 self.compare_into_mask(test, lane, true, [arg(0), arg(1)]);
                 self.lanes(

@@ -69,6 +69,9 @@ const EXTREME_FLOATS: &[&str] = &[
 
 impl Generator<'_> {
     pub fn kernel_program(&mut self) -> String {
+        if self.choices.percent(45) {
+            return self.array_kernel_program();
+        }
         let count = self.choices.pick(&[1, 1, 1, 2, 2, 3]);
         let body = self.several(count, "\n", |g| g.kernel_statement(2));
         let form = self

@@ -23,6 +23,7 @@ macro_rules! choose {
     }};
 }
 
+mod array_kernels;
 mod classes;
 mod collections;
 mod escapes;

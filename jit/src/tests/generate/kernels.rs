@@ -233,7 +233,7 @@ impl Kernel {
         } else {
             self.constant_or_fixed()
         };
-        match self.random.below(17) {
+        match self.random.below(18) {
             0..=3 => (self.b).checked(self.random.pick(&CHECKED_OPS), a, b, self.exit),
             4..=6 => (self.b).binary(
                 self.random
@@ -261,6 +261,12 @@ impl Kernel {
                 a,
             ),
             14 => self.scaled(a),
+            15 => {
+                let [one, rounding] = [1, self.random.below(2) as i64].map(|int| self.b.int(int));
+                let sum = self.b.checked(CheckedOp::Add, a, b, self.exit);
+                let raised = self.b.checked(CheckedOp::Add, sum, rounding, self.exit);
+                self.b.binary(self.random.pick(&[Sar, Shr]), raised, one)
+            }
             13 => {
                 let cond = self.bool(depth);
                 self.b.bool_to_int(cond)
@@ -333,6 +339,11 @@ impl Kernel {
                 let int = self.int(depth);
                 let float = self.b.int_to_float(int);
                 self.b.float_binary(self.random.pick(&FLOAT_OPS), float, a)
+            }
+            8 => {
+                let b = self.float(0);
+                let cond = self.b.float_compare(self.random.pick(&FLOAT_CONDS), a, b);
+                self.b.select(cond, a, b)
             }
             _ => {
                 let (cond, b) = (self.float_test(), self.float(depth));

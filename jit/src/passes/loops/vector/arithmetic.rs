@@ -4,7 +4,7 @@
 use super::super::Refusal;
 use super::lanes::Lanes;
 use super::masks::Mask;
-use super::narrow::Sign;
+use super::narrow::{Shortcut, Sign};
 use super::ranges::{FLOAT_BITS, as_halves, inside_abs, is_power_of_two};
 use crate::ir::BinaryOp::{Add, And, Max, Min, Mul, Or, Rotl, Rotr, Sar, Shl, Shr, Sub, Xor};
 use crate::ir::{BinaryOp, FloatOp, Lane, LaneTest, Op, Type, UnaryOp, Value, VectorOp};
@@ -21,13 +21,11 @@ impl Lanes<'_> {
     /// Computes a varying node that is no step of a fold, and whose operands have been computed.
     pub fn compute_term(&mut self, node: Value) -> Result<(), Refusal> {
         let same = self.ranges.same_as(&self.strip.b.function, node);
-        let vector = match (same, self.narrowing.distances.get(&node)) {
+        let vector = match (same, self.narrowing.shortcuts.get(&node)) {
             (Some(same), _) if self.strip.b.type_of(node) == Type::I64 => self.vector(same)?,
-            (_, Some(&(a, b))) => {
-                let (a, b, sign) = (self.vector(a)?, self.vector(b)?, self.narrowing.sign(node));
-                let greater = self.with_sign(Max, sign, a, b)?;
-                let lesser = self.with_sign(Min, sign, a, b)?;
-                self.binary(Sub, greater, lesser)?
+            (_, Some(&(shortcut, [a, b]))) => {
+                let operands = [self.vector(a)?, self.vector(b)?];
+                self.take_shortcut(shortcut, self.narrowing.sign(node), operands)?
             }
             _ => match inside_abs(&self.strip.b.function, node) {
                 Some(inner) if self.has(VectorOp::Abs) => {
@@ -39,6 +37,25 @@ impl Lanes<'_> {
         };
         self.vectors.insert(node, vector);
         Ok(())
+    }
+
+    fn take_shortcut(
+        &mut self,
+        shortcut: Shortcut,
+        sign: Sign,
+        [a, b]: [Value; 2],
+    ) -> Result<Value, Refusal> {
+        let Shortcut::Mean { rounds_up } = shortcut else {
+            let greater = self.with_sign(Max, sign, a, b)?;
+            let lesser = self.with_sign(Min, sign, a, b)?;
+            return self.binary(Sub, greater, lesser);
+        };
+        // A sum is twice the bits that both have, plus those that only one has.
+        let odd = self.binary(Xor, a, b)?;
+        let half = self.shift(if sign == Sign::Signed { Sar } else { Shr }, odd, 1)?;
+        let (gather, adjust) = if rounds_up { (Or, Sub) } else { (And, Add) };
+        let common = self.binary(gather, a, b)?;
+        self.binary(adjust, common, half)
     }
 
     /// Computes a varying node whose operands have been.

@@ -91,7 +91,7 @@ impl<'a> Ends<'a> {
     }
 
     fn compute(&mut self, inputs: &mut impl Inputs, node: Value) -> Option<[Value; 2]> {
-        use BinaryOp::{Add, Max, Min, Mul, Sar, Shl, Shr, Sub};
+        use BinaryOp::{Add, Max, Min, Mul, Or, Sar, Shl, Shr, Sub, Xor};
         let f = &inputs.builder().function;
         let (inst, is_abs) = (f[node].clone(), inside_abs(f, node).is_some());
         let by = inst.args.get(1).copied().unwrap_or(Value::ZERO);
@@ -104,7 +104,7 @@ impl<'a> Ends<'a> {
             (_, Some(Shr)) if self.ranges.of(f, inst.args[0]).min >= 0 && is_positive => {
                 [inst.args[0], by]
             }
-            (_, Some(Add | Sub | Mul | Min | Max)) => [inst.args[0], by],
+            (_, Some(Add | Sub | Mul | Min | Max | Or | Xor)) => [inst.args[0], by],
             _ => return None,
         };
         let [left, right] = operands.map(|operand| self.of(inputs, operand));
@@ -114,6 +114,7 @@ impl<'a> Ends<'a> {
             (Op::Div(_), _) => left.map(|end| b.div(end, by, Value::ALWAYS)),
             _ if is_abs => [Value::ZERO, b.max(left[1], right[1])],
             (_, Some(Mul)) => products(b, left, right),
+            (_, Some(Or | Xor)) => mixed_bits(b, left, right),
             (_, Some(Sub) | None) => [b.sub(left[0], right[1]), b.sub(left[1], right[0])],
             (_, Some(op)) => [0, 1].map(|end| b.binary(op, left[end], right[end])),
         })
@@ -127,4 +128,17 @@ fn products(b: &mut Builder, left: [Value; 2], right: [Value; 2]) -> [Value; 2] 
     let all = Vec::from_iter(pairs.into_iter().map(|(x, y)| b.mul(x, y)));
     [BinaryOp::Min, BinaryOp::Max]
         .map(|op| (all[1..].iter()).fold(all[0], |end, &product| b.binary(op, end, product)))
+}
+
+/// The result has no more bits than its operands, and a sign only if one of them may.
+fn mixed_bits(b: &mut Builder, left: [Value; 2], right: [Value; 2]) -> [Value; 2] {
+    let (low, high) = (b.min(left[0], right[0]), b.max(left[1], right[1]));
+    let [one, last, all] = [1, 63, i64::MAX].map(|int| b.int(int));
+    let depth = b.not(low);
+    let size = b.max(depth, high);
+    let zeros = b.unary(UnaryOp::Clz, size);
+    let spare = b.sub(zeros, one);
+    let greatest = b.shr(all, spare);
+    let (least, sign) = (b.not(greatest), b.sar(low, last));
+    [b.and(least, sign), greatest]
 }

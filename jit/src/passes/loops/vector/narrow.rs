@@ -10,13 +10,17 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::super::forms::{Forms, arithmetic};
+use super::super::forms::Forms;
 use super::super::linear::STRIP;
 use super::super::strip::Strip;
 use super::ends::{Ends, Guess};
 use super::ranges::{Bound, Ranges, inside_abs, of_bits};
 use super::roles::{Fold, Roles};
-use crate::ir::{BinaryOp, Builder, Cond, FloatCond, Function, Lane, Op, Type, UnaryOp, Value};
+use crate::ir::fold::with_constant;
+use crate::ir::{
+    BinaryOp, Builder, CheckedOp, Cond, FloatCond, FloatOp, Function, Lane, Op, Type, UnaryOp,
+    Value,
+};
 use crate::passes::range::Interval;
 
 /// A large and a small guess at the fixed values, for each narrow lane. It is not worth trying a
@@ -39,6 +43,16 @@ impl Sign {
     }
 }
 
+/// What can be had from two operands that fill their lanes, though the script's way to it would not
+/// fit in one.
+#[derive(Clone, Copy)]
+pub(super) enum Shortcut {
+    /// `abs(a - b)`
+    Distance,
+    /// `a + b >> 1`, or `a + b + 1 >> 1`
+    Mean { rounds_up: bool },
+}
+
 /// The default is the plan for 64-bit lanes, which hold everything.
 #[derive(Default)]
 pub(super) struct Narrowing {
@@ -52,8 +66,7 @@ pub(super) struct Narrowing {
     singles: Vec<Value>,
     /// The sums that could outgrow the lane in a strip.
     pub long_sums: Vec<Value>,
-    /// The operands of each `abs(a - b)` that is taken as the greater less the lesser.
-    pub distances: FxHashMap<Value, (Value, Value)>,
+    pub shortcuts: FxHashMap<Value, (Shortcut, [Value; 2])>,
 }
 
 struct Planner<'a> {
@@ -143,9 +156,9 @@ impl Planner<'_> {
         if self.ranges.verdict(node).is_some() || self.ranges.same_as(self.f(), node).is_some() {
             return Some(());
         }
-        if let Some((a, b)) = self.as_distance(node) {
-            self.plan.distances.insert(node, (a, b));
-            return self.need_whole(node, &[a, b], &[Signed, Unsigned]);
+        if let Some(shortcut) = self.shortcut(node) {
+            self.plan.shortcuts.insert(node, shortcut);
+            return self.need_whole(node, &shortcut.1, &[Signed, Unsigned]);
         }
         if let Some(inner) = inside_abs(self.f(), node) {
             return self.need_whole(node, &[inner], &[Signed]);
@@ -164,17 +177,35 @@ impl Planner<'_> {
         self.need_whole(node, &inst.args[..count], signs)
     }
 
-    /// The operands of `abs(a - b)`, if they fit in the lane and their difference may not.
-    fn as_distance(&self, node: Value) -> Option<(Value, Value)> {
-        let difference = inside_abs(self.f(), node)?;
-        let op = self.f()[difference].op;
-        let (a, b) = matches!(op, Op::Checked(_)).then(|| self.f().pair(difference))?;
-        let fit = |sign: Sign, range: Interval| sign.limits(self.lane).contains(range);
-        let both = self.range(a).hull(self.range(b));
-        (arithmetic(op) == Some(BinaryOp::Sub)
-            && !fit(Sign::Signed, self.range(difference))
-            && (fit(Sign::Signed, both) || fit(Sign::Unsigned, both)))
-        .then_some((a, b))
+    fn shortcut(&self, node: Value) -> Option<(Shortcut, [Value; 2])> {
+        let (f, limits) = (self.f(), |sign: Sign| sign.limits(self.lane));
+        let fits =
+            |range| limits(Sign::Signed).contains(range) || limits(Sign::Unsigned).contains(range);
+        let (shortcut, op, inner) = match (inside_abs(f, node), self.halved(node)) {
+            (Some(difference), _) => (Shortcut::Distance, CheckedOp::Sub, difference),
+            (_, Some(sum)) => match with_constant(f, Op::Checked(CheckedOp::Add), sum) {
+                Some((sum, 1)) => (Shortcut::Mean { rounds_up: true }, CheckedOp::Add, sum),
+                _ => (Shortcut::Mean { rounds_up: false }, CheckedOp::Add, sum),
+            },
+            _ => return None,
+        };
+        let is_operation = f[inner].op == Op::Checked(op) && self.forms.is_varying(inner);
+        let (a, b) = is_operation.then(|| f.pair(inner))?;
+        let is_needed = !fits(self.range(inner)) && fits(self.range(a).hull(self.range(b)));
+        is_needed.then_some((shortcut, [a, b]))
+    }
+
+    /// The operand of a node that halves it, and rounds down.
+    fn halved(&self, node: Value) -> Option<Value> {
+        let inst = &self.f()[node];
+        let (whole, by) = (inst.args[0], self.f().bits(*inst.args.get(1)?)?);
+        match (inst.op, by) {
+            (Op::Binary(BinaryOp::Sar), 1) => Some(whole),
+            (Op::Binary(BinaryOp::Shr), 1) | (Op::Div(_), 2) if self.range(whole).min >= 0 => {
+                Some(whole)
+            }
+            _ => None,
+        }
     }
 
     fn fold(&mut self, roles: &Roles, (old, new): (Value, Value), op: BinaryOp) -> Option<()> {
@@ -267,6 +298,7 @@ impl Planner<'_> {
             match f[node].op {
                 Op::Unary(FloatToInt | FloatToBits | BitsToFloat) => return None,
                 Op::Float(_) | Op::Unary(Sqrt) if must_be_single => return None,
+                Op::FloatCompare(_) if tests_sign_of_sum(f, self.forms, node) => {}
                 Op::Float(_) | Op::FloatCompare(_) | Op::Unary(Sqrt | Floor | Ceil | Trunc) => {
                     singles.extend(floats);
                 }
@@ -289,4 +321,14 @@ impl Planner<'_> {
         self.plan.singles.sort_unstable();
         Some(())
     }
+}
+
+/// Whether it compares zero with a sum or a difference, which never rounds to zero unless it is zero.
+fn tests_sign_of_sum(f: &Function, forms: &Forms, comparison: Value) -> bool {
+    let (a, b) = f.pair(comparison);
+    [(a, b), (b, a)].into_iter().any(|(sum, zero)| {
+        matches!(f[sum].op, Op::Float(FloatOp::Add | FloatOp::Sub))
+            && forms.is_varying(sum)
+            && f.bits(zero) == Some(0)
+    })
 }

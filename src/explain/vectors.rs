@@ -51,7 +51,7 @@ fn verdict(vm: &Vm, report: &LoopReport) -> String {
             format!("{culprit} uses an element that one of the last few rounds has written")
         }
         Obstacle::Scattered => format!(
-            "{culprit} does not go through a list of ints, floats or bools one element at a time"
+            "{culprit} does not go through a list or an array of numbers or bools in small, even steps"
         ),
         Obstacle::Unsafe => {
             format!("{culprit} reads an element that may not exist in the rounds that skip it")

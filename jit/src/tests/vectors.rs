@@ -220,7 +220,7 @@ fn lane_bytes(widths: [Width; 2], step: Step) -> [usize; 2] {
 fn lanes_are_as_narrow_as_the_results_allow() {
     use BinaryOp::*;
     use Width::*;
-    let cases: [(Width, &[(BinaryOp, i64)], usize); 8] = [
+    let cases: [(_, &[_], _); 8] = [
         (U8, &[(Max, 200), (Shr, 1)], 1),
         (U8, &[(Add, 200), (Xor, 999)], 1),
         (U8, &[(Add, 200), (Min, 255)], 2),

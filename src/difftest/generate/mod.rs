@@ -23,7 +23,6 @@ macro_rules! choose {
     }};
 }
 
-mod array_kernels;
 mod classes;
 mod collections;
 mod escapes;

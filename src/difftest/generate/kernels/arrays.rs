@@ -47,6 +47,7 @@ const SCALES: &[&str] = &[
     "0.5",
     "t * 0.25",
     "t * 0.1",
+    "0.7",
     "-1.5",
     "10.0 ** (2 * t)",
     "1.0 / (t - 5)",
@@ -67,16 +68,14 @@ fn limits(kind: &str) -> Option<(i64, i64)> {
 type Layout = [(&'static str, usize); 3];
 
 impl Generator<'_> {
-    pub fn array_kernel_program(&mut self) -> String {
+    pub(super) fn array_kernel_program(&mut self) -> String {
         let (palette, stride) = (
             self.choices.pick(PALETTES),
             self.choices.pick(&[1, 1, 1, 1, 2, 3, 4]),
         );
-        let layout = ARRAYS.map(|_| {
-            (
-                self.choices.pick(palette),
-                self.choices.pick(&[stride, stride, 1]),
-            )
+        let layout = ARRAYS.map(|_| match self.choices.pick(palette) {
+            kind @ ("u8" | "i16") => (kind, self.choices.pick(&[stride, stride, 1])),
+            kind => (kind, if self.choices.percent(10) { 2 } else { 1 }),
         });
         let count = self.choices.pick(&[1, 1, 1, 2, stride.max(2)]);
         let body = self.several(count as _, "\n", |g| g.array_statement(&layout));
@@ -157,7 +156,7 @@ impl Generator<'_> {
             2 => format!("if {} {{ total += 1; }}", self.array_test(layout)),
             6 => {
                 let forms = [
-                    "total += #;", "total += #;", "total -= #;", "total ^= #;", "total |= #;", "total &= #;",
+                    "total += #;", "total += #;", "total -= #;", "total -= #;", "total += # - 99;",, "total ^= #;", "total |= #;", "total &= #;",
                     "total = (total + #) & 65535;", "total = (total + #) & 4294967295;",
                     "least = min(least, #);", "least = max(least, #);",
                 ];
@@ -221,7 +220,7 @@ impl Generator<'_> {
         let form = choose! { self;
             6 => self.choices.pick(&["(# + $)", "(# - $)", "(# * $)", "(# ^ $)", "(# & $)", "min(#, $)", "max(#, $)", "abs(# - $)", "(# + $ >> 1)", "(# + $ + 1 >> 1)", "((# + $) / 2)"]),
             5 => self.choices.pick(&["(# * g)", "(# + g)", "(# - h)", "(# * g >> 8)", "(# * g + $ * h >> 7)", "((# * g + $ * (255 - g)) / 255)", "(# * g / 100)", "min(#, h)", "(# >> (g & 31))", "(# << (h & 15))", "#.wrapping_mul(g)"]),
-            5 => self.choices.pick(&["(# / 3)", "(# / 7)", "(# / 4)", "(# % 10)", "(# % 8)", "(# / 1000)", "(# >> 3)", "(# >>> 2)", "(# << 5)", "(# * 77)", "(255 - #)", "abs(#)", "(~#)", "(# & 255)", "(# * 73244475 & 4294967295)", "#.count_ones()"]),
+            5 => self.choices.pick(&["(# / 3)", "(# / 7)", "(# / 4)", "(# % 10)", "(# % 8)", "(# / 1000)", "(# / 9)", "(# % 100)",, "(# >> 3)", "(# >>> 2)", "(# << 5)", "(# * 77)", "(255 - #)", "abs(#)", "(~#)", "(# & 255)", "(# * 73244475 & 4294967295)", "#.count_ones()"]),
             1 => self.choices.pick(&["int(# * scale)", "int(# * 0.3 + $ * 0.59)", "round(# * 0.7)"]),
             2 => "(if ? { # } else { $ })",
         };
@@ -242,7 +241,7 @@ impl Generator<'_> {
             });
         }
         let form = choose! { self;
-            6 => self.choices.pick(&["(# + $)", "(# - $)", "(# * $)", "(# / $)", "(# * scale)", "(# + scale)", "(# * 0.1)", "(# / 4.0)", "sqrt(abs(#))"]),
+            6 => self.choices.pick(&["(# + $)", "(# - $)", "(# * $)", "(# / $)", "(# * scale)", "(# + scale)", "(# * scale)", "(# * 3.0 + $)",, "(# * 0.1)", "(# / 4.0)", "sqrt(abs(#))"]),
             3 => self.choices.pick(&["(-#)", "abs(#)", "min(#, $)", "max(#, scale)", "clamp(#, -20.0, 30.1)", "(if ? { # } else { $ })"]),
         };
         self.with_operands(form, layout, |g, is_first| {

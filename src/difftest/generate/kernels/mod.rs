@@ -2,6 +2,8 @@
 //! on lists of each length in turn, which are sometimes the same list, too short, or hold one
 //! extreme value at a place that moves from lane to lane.
 
+mod arrays;
+
 use super::Generator;
 
 /// The arguments of the kernel: three lists of ints, two of floats and two of bools.

@@ -156,7 +156,7 @@ impl Generator<'_> {
             2 => format!("if {} {{ total += 1; }}", self.array_test(layout)),
             6 => {
                 let forms = [
-                    "total += #;", "total += #;", "total -= #;", "total -= #;", "total += # - 99;",, "total ^= #;", "total |= #;", "total &= #;",
+                    "total += #;", "total += #;", "total -= #;", "total -= #;", "total += # - 99;", "total ^= #;", "total |= #;", "total &= #;",
                     "total = (total + #) & 65535;", "total = (total + #) & 4294967295;",
                     "least = min(least, #);", "least = max(least, #);",
                 ];
@@ -220,7 +220,7 @@ impl Generator<'_> {
         let form = choose! { self;
             6 => self.choices.pick(&["(# + $)", "(# - $)", "(# * $)", "(# ^ $)", "(# & $)", "min(#, $)", "max(#, $)", "abs(# - $)", "(# + $ >> 1)", "(# + $ + 1 >> 1)", "((# + $) / 2)"]),
             5 => self.choices.pick(&["(# * g)", "(# + g)", "(# - h)", "(# * g >> 8)", "(# * g + $ * h >> 7)", "((# * g + $ * (255 - g)) / 255)", "(# * g / 100)", "min(#, h)", "(# >> (g & 31))", "(# << (h & 15))", "#.wrapping_mul(g)"]),
-            5 => self.choices.pick(&["(# / 3)", "(# / 7)", "(# / 4)", "(# % 10)", "(# % 8)", "(# / 1000)", "(# / 9)", "(# % 100)",, "(# >> 3)", "(# >>> 2)", "(# << 5)", "(# * 77)", "(255 - #)", "abs(#)", "(~#)", "(# & 255)", "(# * 73244475 & 4294967295)", "#.count_ones()"]),
+            5 => self.choices.pick(&["(# / 3)", "(# / 7)", "(# / 4)", "(# % 10)", "(# % 8)", "(# / 1000)", "(# / 9)", "(# % 100)", "(# >> 3)", "(# >>> 2)", "(# << 5)", "(# * 77)", "(255 - #)", "abs(#)", "(~#)", "(# & 255)", "(# * 73244475 & 4294967295)", "#.count_ones()"]),
             1 => self.choices.pick(&["int(# * scale)", "int(# * 0.3 + $ * 0.59)", "round(# * 0.7)"]),
             2 => "(if ? { # } else { $ })",
         };
@@ -241,7 +241,7 @@ impl Generator<'_> {
             });
         }
         let form = choose! { self;
-            6 => self.choices.pick(&["(# + $)", "(# - $)", "(# * $)", "(# / $)", "(# * scale)", "(# + scale)", "(# * scale)", "(# * 3.0 + $)",, "(# * 0.1)", "(# / 4.0)", "sqrt(abs(#))"]),
+            6 => self.choices.pick(&["(# + $)", "(# - $)", "(# * $)", "(# / $)", "(# * scale)", "(# + scale)", "(# * scale)", "(# * 3.0 + $)", "(# * 0.1)", "(# / 4.0)", "sqrt(abs(#))"]),
             3 => self.choices.pick(&["(-#)", "abs(#)", "min(#, $)", "max(#, scale)", "clamp(#, -20.0, 30.1)", "(if ? { # } else { $ })"]),
         };
         self.with_operands(form, layout, |g, is_first| {

@@ -16,7 +16,7 @@ use super::unit::{
 };
 use super::{JitMode, Settings, exits, helpers};
 use crate::runtime::{Entry, Frame, Heat, Result, Resumption, Routine, Tier, Value, Vm};
-use crate::tree::{FunctionId, FunctionKind, LoopId};
+use crate::tree::{FunctionId, FunctionKind, GeneratorBody, LoopId, StmtId};
 
 /// A gate's last version does not speculate, so it needs no successor.
 pub const MAX_VERSIONS: u32 = 10;
@@ -36,6 +36,9 @@ const MOST_BORROWERS: usize = 32;
 struct Thresholds {
     iterations: u64,
     calls: u64,
+    /// In place of both for the body of a generator, and its loops that yield. The loop that walks it
+    /// should get hot first, and take it in.
+    resumptions: u64,
     samples: u32,
     /// How many exits the first version may take. Each later one may take twice as many.
     exits: u64,
@@ -44,6 +47,7 @@ struct Thresholds {
 const NORMAL: Thresholds = Thresholds {
     iterations: 500,
     calls: 200,
+    resumptions: 3000,
     samples: SAMPLES,
     exits: 64,
 };
@@ -51,6 +55,7 @@ const NORMAL: Thresholds = Thresholds {
 const EAGER: Thresholds = Thresholds {
     iterations: 2,
     calls: 2,
+    resumptions: 2,
     samples: 1,
     exits: 2,
 };
@@ -58,6 +63,7 @@ const EAGER: Thresholds = Thresholds {
 const NEVER: Thresholds = Thresholds {
     iterations: u64::MAX,
     calls: u64::MAX,
+    resumptions: u64::MAX,
     ..NORMAL
 };
 
@@ -120,6 +126,23 @@ impl Driver {
 
     pub fn keep_notes(&self, describe_exit: DescribeExit) {
         self.describe_exit.set(Some(describe_exit));
+    }
+
+    fn threshold(&self, routine: &Routine, region: Option<LoopId>) -> u64 {
+        let pauses_in = |body: &GeneratorBody| {
+            let statements = statements_of(routine, region);
+            let first = body
+                .pauses
+                .get(body.pause_at(StmtId(statements.start as u32)));
+            first.is_some_and(|pause| statements.contains(&pause.at.index()))
+        };
+        match region {
+            _ if routine.function.generator.as_deref().is_some_and(pauses_in) => {
+                self.thresholds.resumptions
+            }
+            Some(_) => self.thresholds.iterations,
+            None => self.thresholds.calls,
+        }
     }
 
     /// Counts one arrival at a gate that has no code, and compiles it if it is time.
@@ -282,7 +305,9 @@ impl Tier for Driver {
         frame: Frame,
     ) -> Option<Resumption> {
         let (heat, usual) = (&routine.loops[id.index()], self.thresholds.iterations);
-        if !has_reached(heat, usual) || !Gates::of(routine).nests.admits(routine, id, usual) {
+        if !has_reached(heat, self.threshold(routine, Some(id)))
+            || !Gates::of(routine).nests.admits(routine, id, usual)
+        {
             return None;
         }
         let compiled = Gates::gate(routine, Some(id)).unit.borrow().clone();
@@ -312,7 +337,7 @@ impl Tier for Driver {
         if routine.function.kind == FunctionKind::Module || has_costly_pauses(&routine.function) {
             return routine.calls.offer_at.set(u64::MAX);
         }
-        if !has_reached(&routine.calls, self.thresholds.calls) {
+        if !has_reached(&routine.calls, self.threshold(routine, None)) {
             return;
         }
         let unit = self.warm(vm, routine, None, frame);

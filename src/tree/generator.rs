@@ -79,7 +79,7 @@ impl GeneratorBody {
         Some(Box::new(GeneratorBody { saved, pauses }))
     }
 
-    /// The index among the pauses of a `Yield`.
+    /// The index of the first pause at this statement or after it.
     pub fn pause_at(&self, id: StmtId) -> usize {
         self.pauses.partition_point(|pause| pause.at < id)
     }

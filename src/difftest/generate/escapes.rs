@@ -205,7 +205,7 @@ impl Generator<'_> {
         }
     }
 
-    fn now_and_then(&mut self) -> String {
+    pub fn now_and_then(&mut self) -> String {
         choose! { self;
             3 => self.late(),
             3 => format!("t % {} == 1", self.choices.between(2, 3)),

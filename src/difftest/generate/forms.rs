@@ -127,7 +127,12 @@ impl Generator<'_> {
                 format!("[{name}[#], {name}_old[-#], {name}[-9:], {name}_old[:9], len({name}_old)]")
             },
         };
-        let (seen, caught) = (self.log(&value), self.log("e"));
+        self.attempt_form(&before, &value)
+    }
+
+    /// Logs a value or its error, with each `#` and `?` filled in.
+    pub fn attempt_form(&mut self, before: &str, value: &str) -> String {
+        let (seen, caught) = (self.log(value), self.log("e"));
         let mut text = format!("try {{\n{before}\n{seen}\n}} catch e {{\n{caught}\n}}");
         while text.contains('#') {
             let int = choose! { self;

@@ -26,6 +26,7 @@ impl Generator<'_> {
     pub fn enter_function(&mut self, result: Ty) {
         let context = &mut self.context;
         context.targets.clear();
+        context.yields = None;
         (context.result, context.is_callee) = (Some(result), true);
         (context.expression_depth, context.block_depth) = (0, 2);
     }

@@ -7,15 +7,18 @@ use super::{Feature::*, Generator};
 
 /// The cases of a dispatch loop: enough for a jump table.
 const OPCODES: i64 = 4;
+/// Each brings more fuel, and may hold loops over others.
+const MOST_GENERATORS: usize = 3;
 
 /// A loop but for the statements of its body.
 #[derive(Default)]
-struct Header {
-    before: String,
-    head: String,
-    first: String,
+pub(super) struct Header {
+    pub before: String,
+    pub head: String,
+    pub first: String,
     /// If the body ends with a statement, it must not be skipped by `continue`.
-    last: String,
+    pub last: String,
+    pub after: String,
 }
 
 impl Header {
@@ -38,19 +41,28 @@ impl Generator<'_> {
             }
             let header = choose! { g;
                 6 => g.counting("t", trips),
+                4 if g.has(Generators) => {
+                    let mut header = g.generator_walk(trips, true);
+                    g.count_rounds(&mut header);
+                    header
+                },
                 3 => {
                     let mut header = choose! { g;
                         2 => g.stepping(trips),
                         2 => g.long_walk(trips),
                     };
-                    g.scope.push(Variable::counter("t", 0..trips));
-                    header.before += "\nvar t = -1;";
-                    header.first += "\nt += 1;";
+                    g.count_rounds(&mut header);
                     header
                 },
             };
             g.finish_loop(header, true, Self::outer_body)
         })
+    }
+
+    fn count_rounds(&mut self, header: &mut Header) {
+        self.scope.push(Variable::counter("t", 0..self.trips));
+        header.before += "\nvar t = -1;";
+        header.first += "\nt += 1;";
     }
 
     /// The statements of the outermost loop, which use up the fuel.
@@ -92,6 +104,7 @@ impl Generator<'_> {
             head,
             first,
             last,
+            after,
         } = header;
         let label = self.name("'l");
         self.context.targets.push(Target {
@@ -107,10 +120,17 @@ impl Generator<'_> {
         } else {
             String::new()
         };
-        format!("{before}\n{label}{head} {{\n{first}\n{body}\n{last}\n}}")
+        format!("{before}\n{label}{head} {{\n{first}\n{body}\n{last}\n}}\n{after}")
     }
 
     pub fn inner_loop(&mut self) -> String {
+        self.inner_loop_of(|g| {
+            let count = g.choices.pick(&[1, 2, 2, 3]);
+            g.statements(count)
+        })
+    }
+
+    pub fn inner_loop_of(&mut self, body: fn(&mut Self) -> String) -> String {
         let most = (self.budget / self.context.repeats).min(LONGEST);
         let trips = self.choices.between(2.min(most), most.min(7));
         self.scoped(|g| {
@@ -127,6 +147,7 @@ impl Generator<'_> {
                 8 if most == LONGEST && (g.has(Lists) || g.has(Strings)) => (g.indexing(&name), most),
                 8 if most == LONGEST && (g.has(Lists) || g.has(Strings) || g.has(Dicts)) => (g.walk(), most),
                 9 if g.has(Iterators) => (g.iteration(trips), trips),
+                30 if g.has(Generators) && g.generators_made < MOST_GENERATORS => (g.generator_walk(trips, false), trips),
             };
             g.repeat(trips);
             g.context.block_depth += 1;
@@ -134,10 +155,7 @@ impl Generator<'_> {
             if let Some(item) = item.cloned().filter(|_| g.choices.percent(50)) {
                 header.first += &format!("\n{}", g.observe(&item.text, item.ty));
             }
-            g.finish_loop(header, false, |g| {
-                let count = g.choices.pick(&[1, 2, 2, 3]);
-                g.statements(count)
-            })
+            g.finish_loop(header, false, body)
         })
     }
 
@@ -154,6 +172,7 @@ impl Generator<'_> {
             head: "loop".into(),
             first: format!("{at} += 1;\nmatch {code}[{at}] {{"),
             last: "case _ { break; }\n}".into(),
+            after: String::new(),
         };
         self.scoped(|g| {
             g.repeat(trips);
@@ -183,6 +202,7 @@ impl Generator<'_> {
             head,
             first,
             last,
+            after: String::new(),
         };
         let mut header = choose! { self;
             8 => Header::walking(name, &format!("0..{end}")),
@@ -241,6 +261,7 @@ impl Generator<'_> {
                 ),
                 first: String::new(),
                 last: format!("{name} += {};", int_text(step)),
+                after: String::new(),
             },
         }
     }
@@ -283,6 +304,7 @@ impl Generator<'_> {
             head,
             first,
             last: String::new(),
+            after: String::new(),
         }
     }
 
@@ -310,6 +332,7 @@ impl Generator<'_> {
                 head: format!("while {name} < {length}"),
                 first: String::new(),
                 last: format!("{name} += 1;"),
+                after: String::new(),
             },
         };
         let indexes = Some((sequence, ty));

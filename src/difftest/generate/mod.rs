@@ -29,8 +29,10 @@ mod escapes;
 mod expression;
 mod forms;
 mod functions;
+mod generators;
 mod idioms;
 mod kernels;
+mod library;
 mod loops;
 mod numbers;
 mod operators;
@@ -73,6 +75,8 @@ enum Feature {
     Records,
     Escapes,
     Forms,
+    Generators,
+    Library,
     /// The collector is under stress.
     Collecting,
     Idioms,
@@ -81,7 +85,7 @@ enum Feature {
 /// The chance of each feature in a hundred, in their order.
 const FEATURE_CHANCES: [usize; Feature::Idioms as usize + 1] = [
     35, 50, 55, 18, 50, 15, 25, 45, 15, 40, 22, 15, 25, 50, 35, 20, 55, 25, 35, 5, 12, 12, 9, 22,
-    22, 0, 12,
+    22, 25, 18, 0, 12,
 ];
 
 /// More iterations than the default mode waits before it compiles a loop.
@@ -113,6 +117,7 @@ struct Generator<'a> {
     /// The greatest [`Context::repeats`] since the current function began.
     most_repeats: i64,
     functions_made: usize,
+    generators_made: usize,
     /// Counts the calls and loops written, to tell whether an expression is cheap to repeat.
     costly_parts: usize,
     /// Declarations that go first in the file.
@@ -155,6 +160,8 @@ pub fn generate(mut choices: Choices) -> Case {
     features[Feature::Collecting as usize] = stress_collector;
     features[Feature::Escapes as usize] |= stress_collector && choices.percent(50);
     features[Feature::Forms as usize] |= jit.keeps_calls && choices.percent(60);
+    features[Feature::Library as usize] |= jit.keeps_calls && choices.percent(30);
+    features[Feature::Generators as usize] |= stress_collector && choices.percent(20);
     let class_count = match features[Feature::Crowds as usize] {
         true => choices.pick(&[5, 6, 8, 9, 10]),
         false => 1 + usize::from(features[Feature::TwoClasses as usize]),
@@ -176,6 +183,7 @@ pub fn generate(mut choices: Choices) -> Case {
         context: Context::default(),
         most_repeats: 1,
         functions_made: 0,
+        generators_made: 0,
         costly_parts: 0,
         header: Vec::new(),
         classes: classes::Classes::new(class_count),

@@ -117,6 +117,8 @@ pub struct Context {
     pub targets: Vec<Target>,
     /// The type of value that a `return` must give.
     pub result: Option<Ty>,
+    /// The type of value that a `yield` must give, where there may be one.
+    pub yields: Option<Ty>,
     /// Whether `return` leaves something less than the whole nest.
     pub is_callee: bool,
     pub is_leaf: bool,
@@ -133,6 +135,7 @@ impl Default for Context {
         Context {
             targets: Vec::new(),
             result: None,
+            yields: None,
             is_callee: false,
             is_leaf: false,
             is_caught: false,

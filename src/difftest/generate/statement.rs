@@ -55,7 +55,7 @@ impl Generator<'_> {
                 let value = self.probe_limit();
                 self.observe(&value, WIDE)
             },
-            14 if (self.has(Loops) || self.has(Iterators)) && self.can_afford(2) => self.inner_loop(),
+            14 if (self.has(Loops) || self.has(Iterators) || self.has(Generators)) && self.can_afford(2) => self.inner_loop(),
             10 if self.has(Match) && self.can_afford(LONGEST) => self.dispatch_loop(),
             8 if self.has(Jumps) => self.conditional_jump(),
             6 if self.has(Match) || self.has(Enums) => self.match_with(false, &mut Self::block),
@@ -79,6 +79,8 @@ impl Generator<'_> {
             20 if self.has(Records) => self.record(),
             30 if self.has(Escapes) && self.has_clock() && !self.context.is_leaf => self.escapes(),
             30 if self.has(Forms) && self.has_clock() && !self.context.is_leaf && self.can_afford(4) => self.form(),
+            30 if self.has(Library) && self.has_clock() && !self.context.is_leaf && self.can_afford(4) => self.library_piece(),
+            25 if self.context.yields.is_some() => self.pause(),
             8 if self.has(Idioms) && !self.context.is_leaf => self.idiom(),
         }
     }

@@ -105,11 +105,7 @@ impl Translator<'_> {
             let val = self.get_slot(liveness.slots[index - first]);
             self.state.slots[index].val = Some(val);
         }
-        let [fed, exposed] = self.changed_by_feeding(id);
-        written.extend(fed);
-        if !exposed.is_empty() {
-            self.state.positions.clear();
-        }
+        written.extend(self.changed_by_feeding(id));
         let (live, mut seen) = (self.live_indexes(Resume::At(head)), Vec::new());
         for &index in &live {
             if let Some(val) = self.state.slots[index].val {
@@ -138,12 +134,10 @@ impl Translator<'_> {
         };
         let mut args = Vec::new();
         for index in live {
-            let is_written = written.contains(&index);
-            let is_carried =
-                |&val: &Val| is_written || exposed.contains(&index) || self.unmade(val).is_some();
+            let is_carried = |&val: &Val| written.contains(&index) || self.unmade(val).is_some();
             if let Some(val) = self.state.slots[index].val.filter(is_carried) {
                 let place = self.place_at(head, index);
-                let (val, held) = self.carry(&mut header, &mut args, place, val, is_written);
+                let (val, held) = self.carry(&mut header, &mut args, place, val, true);
                 self.state.slots[index].val = Some(val);
                 self.state.slots[index].is_stored = false;
                 header.slots.push((index, place, held));

@@ -20,6 +20,7 @@ use std::rc::Rc;
 
 use hotleaf_jit::{Cond, Value as Ir};
 
+use super::carry::Place;
 use super::flow::Edge;
 use super::generator::{has_costly_pauses, part_address, yields_in};
 use super::sink::{MAX_PARTS, Sunk};
@@ -44,6 +45,7 @@ const MAX_GENERATORS: usize = 2;
 #[derive(Clone, Copy)]
 pub struct Consumer {
     id: LoopId,
+    place: Place,
     /// Its `Next`, and the slots that that names.
     step: StmtId,
     walk: Slot,
@@ -124,6 +126,7 @@ impl Translator<'_> {
             self.get_slot(walk),
             Consumer {
                 id,
+                place: self.loop_place(head),
                 step,
                 walk,
                 item,
@@ -182,6 +185,9 @@ impl Translator<'_> {
             let Ok(mut vals) = self.take_saved((&routine, &liveness), standing, pause) else {
                 continue;
             };
+            if self.sunk(standing).is_none() {
+                self.must_feed_anew |= self.findings.reloaded.insert(consumer.place);
+            }
             let running = self.home_of(standing).unwrap_or_else(|| {
                 self.set_generator_state(standing, Generator::RUNNING);
                 standing
@@ -238,9 +244,8 @@ impl Translator<'_> {
         let routine = Rc::clone(&self.top().routine);
         self.fed_statements += statements_of(&routine.function, consumer.id).len();
         if self.fed_statements > MAX_COPIED {
-            let place = self.loop_place(routine.function.loops[consumer.id.index()].head);
-            self.findings.unfed.insert(place);
-            self.must_unfeed = true;
+            self.findings.unfed.insert(consumer.place);
+            self.must_feed_anew = true;
             return Vec::new();
         }
         let top = self.top_mut();
@@ -308,10 +313,10 @@ impl Translator<'_> {
             .map(|_| generator)
     }
 
-    /// The slots that a loop's rounds change by feeding consumers, as indexes in the state: those that
-    /// the consumers write, and those that change only if something else resumes a generator.
-    pub(super) fn changed_by_feeding(&self, mut id: LoopId) -> [Vec<usize>; 2] {
-        let [mut written, mut exposed] = [Vec::new(), Vec::new()];
+    /// Gets ready for a loop whose rounds may feed consumers, and gives the indexes in the state of the
+    /// slots that change by that.
+    pub(super) fn changed_by_feeding(&mut self, mut id: LoopId) -> Vec<usize> {
+        let mut written = Vec::new();
         for pair in self.activations.windows(2).rev() {
             let (below, feeder) = (&pair[0], &pair[1]);
             let feeds = |_: &Consumer| yields_in(statements_of(&feeder.routine.function, id)) > 0;
@@ -319,16 +324,21 @@ impl Translator<'_> {
                 break;
             };
             id = consumer.id;
-            exposed.extend(feeder.first..feeder.first + feeder.liveness.slots.len());
-            exposed.extend(
-                below
-                    .liveness
-                    .place(consumer.walk)
-                    .map(|it| below.first + it),
-            );
+            let own = feeder.first..feeder.first + feeder.liveness.slots.len();
+            let walk = below
+                .liveness
+                .place(consumer.walk)
+                .map(|it| below.first + it);
             written.extend(places(below.liveness.written_in(id)).map(|it| below.first + it));
+            if self.findings.reloaded.contains(&consumer.place) {
+                written.extend(own.clone().chain(walk));
+            }
+            // The consumer's calls use the same part of the stacks.
+            own.chain(walk)
+                .for_each(|index| self.state.slots[index].is_stored = false);
+            self.state.positions.clear();
         }
-        [written, exposed]
+        written
     }
 
     /// Puts back the generators that feed the innermost frame's chosen walks, and those feeding them.
@@ -341,6 +351,13 @@ impl Translator<'_> {
             self.held_in(walk)
                 .inspect(|&it| self.state.objects.gather(it, &mut held));
         }
+        self.write_back(held);
+    }
+
+    /// Puts back the generators that a sunk one holds, before something else resumes that.
+    pub(super) fn write_back_within(&mut self, generator: Val) {
+        let mut held = Vec::new();
+        self.state.objects.gather(generator, &mut held);
         self.write_back(held);
     }
 

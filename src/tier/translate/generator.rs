@@ -152,6 +152,7 @@ impl Translator<'_> {
     /// Goes on from whichever pause the generator stands at.
     pub(super) fn resume(&mut self, stmt: &Stmt) -> Emit<()> {
         let (routine, generator) = (Rc::clone(&self.top().routine), self.own_generator());
+        self.write_back_within(generator);
         let (state, pauses) = (
             self.generator_state(generator),
             &routine.function.generator_body().pauses,

@@ -171,6 +171,8 @@ struct Findings {
     peeled: HashSet<Place>,
     /// The loops that would take too many copies if a generator fed them.
     unfed: HashSet<Place>,
+    /// Those whose generator may be in memory at the end of a round, and so may have been resumed.
+    reloaded: HashSet<Place>,
     /// The origins of the statements that used a sunk object in a way that takes a real one.
     makers: HashSet<u32>,
     /// Given once the unit is known to call itself.
@@ -198,7 +200,7 @@ struct Translator<'a> {
     peeled: HashSet<Place>,
     must_widen: bool,
     must_sink_anew: bool,
-    must_unfeed: bool,
+    must_feed_anew: bool,
     is_cancelled: bool,
     /// The kinds written so far to slots that are not tracked.
     untracked: HashMap<Slot, Kinds>,
@@ -237,7 +239,7 @@ pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)>
             peeled: HashSet::default(),
             must_widen: false,
             must_sink_anew: false,
-            must_unfeed: false,
+            must_feed_anew: false,
             is_cancelled: false,
             untracked: HashMap::default(),
             inlined_statements: 0,
@@ -252,7 +254,7 @@ pub fn translate(vm: &mut Vm, request: &Request) -> Option<(Function, Manifest)>
         if translator.is_cancelled {
             return None;
         }
-        if translator.must_unfeed {
+        if translator.must_feed_anew {
             continue;
         }
         let makers = translator.ir.users_of_params(translator.nowhere);

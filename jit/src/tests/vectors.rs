@@ -248,6 +248,20 @@ fn lanes_are_as_narrow_as_the_results_allow() {
 }
 
 #[test]
+fn bytes_times_a_gain_begin_in_lanes_with_room_for_one() {
+    // The count serves as the gain, and the last one is too large for those lanes.
+    let step: Step = &|b, [element, total], exit| {
+        let (scaled, eight) = (
+            b.checked(CheckedOp::Mul, element, b.param(2), exit),
+            b.int(8),
+        );
+        (Some(b.sar(scaled, eight)), total)
+    };
+    assert!(agrees_on_vectors([Width::U8; 2], step, &noise(-1)));
+    assert!(!Compiler::has_vectors() || lane_bytes([Width::U8; 2], step) == [2; 2]);
+}
+
+#[test]
 fn singles_get_their_own_lanes_only_for_one_rounding() {
     use FloatOp::*;
     let cases: [(&[(FloatOp, f64)], usize); 5] = [

@@ -25,7 +25,7 @@ use crate::passes::range::Interval;
 
 /// A large and a small guess at the fixed values, for each narrow lane. It is not worth trying a
 /// lane that cannot hold the results for either.
-const GUESSES: [[i64; 2]; 3] = [[100, 1], [255, 64], [1 << 15, 256]];
+const GUESSES: [[i64; 2]; 3] = [[100, 16], [255, 64], [1 << 15, 256]];
 
 /// How a lane is read as a whole number.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -31,6 +31,7 @@
 //! - `jit` (default): the compiled tier. Without it every script is interpreted.
 //! - `cli` (default): the `hotleaf` command. A library leaves it out with
 //!   `cargo add hotleaf --no-default-features --features jit`.
+//! - `regex` (on with `cli`): the `std::regex` module for scripts.
 //! - `serde`: `Serde<T>`, which converts any serde type.
 
 #![warn(missing_docs)]

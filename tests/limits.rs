@@ -28,6 +28,14 @@ const ENDLESS: &[&str] = &[
     "any(0..1 << 62, is_unit)",
     "class On { fn op_next() { 0 } } max(On())",
     "fn twice(v, _) { [v, v] } reduce(0..99, twice, 0) == reduce(0..99, twice, 0)",
+    "fn twice(v, _) { [v, v] } reduce(0..99, twice, 0) in {}",
+    "gen fn ones() { loop { yield 1; } } sum(ones())",
+    "gen fn ones() { loop { yield 1; } } for _ in ones() {}",
+    "gen fn ones() { loop { yield 1; } } ones().find(|n| n > 1)",
+    "gen fn silent() { loop {} } silent().op_next()",
+    "gen fn stubborn() { try { yield 1; } finally { loop {} } }
+        var g = stubborn(); g.op_next(); g.close()",
+    "count(0..1 << 62, is_unit)",
 ];
 
 #[test]
@@ -175,11 +183,23 @@ fn growth_of_any_kind_meets_the_memory_limit() {
         r#"join(0..1 << 62, "")"#,
         "str(reduce(0..99, |v, _| [v, v], 0))",
         "stringify(reduce(0..99, |v, _| [v, v], 0))",
+        "gen fn ones() { loop { yield 1; } } list(ones())",
+        "gen fn over(g) { yield g; } var g = null; loop { g = over(g); }",
+        "var d = {}; for i in 0..1 << 62 { d[[i, 0.5]] = i; }",
+        "({[reduce(0..22, |v, _| [v, v], 0)]: 1})",
+        r#"var all = []; loop { all.append(Array("u8", 1000)); }"#,
+        r#"Array("i64", 0..1 << 62)"#,
+        "windows(0..4000, 2000)",
+        "flatten([0..1 << 62])",
+        "flat_map(0..1 << 62, |n| [n])",
+        "unique(0..1 << 62)",
+        "group_by(0..1 << 62, |_| 0)",
+        "Set().union(0..1 << 62)",
     ];
     in_every_tier(|tier| {
         let mut engine = tier.builder().max_memory(512 << 10).build();
         engine
-            .eval::<()>("use std::collections::*; use std::json::*;")
+            .eval::<()>("use std::collections::*; use std::json::*; use std::array::*;")
             .unwrap();
         for source in growing {
             assert_eq!(kind_of(&mut engine, source), ErrorKind::Memory, "{source}");
@@ -202,6 +222,8 @@ fn an_absurd_allocation_is_a_clean_stop() {
         "list(0..10 ** 15)",
         "sorted(0..10 ** 18)",
         r#""".pad_left(10 ** 15)"#,
+        r#"use std::array::Array; Array("u8", 10 ** 15)"#,
+        r#"use std::array::Array; Array("f64", 9223372036854775807)"#,
     ];
     in_every_tier(|tier| {
         for builder in [tier.builder(), tier.builder().max_memory(usize::MAX)] {
@@ -263,6 +285,8 @@ fn runaway_recursion_by_any_route_is_an_error() {
         "class A { fn op_lt(b) { min(self, b) } } A() < A()",
         "class A { fn op_iter() { list(self) } } list(A())",
         "class A { var next = A(); } A()",
+        "gen fn f() { for item in f() { yield item; } } f().op_next()",
+        "gen fn f() { yield sum(f()); } sum(f())",
         "fn f() { apply(f) } f()",
         "fn f() { apply(f) } fn g() { try { f() } catch e { raise(e) } } g()",
         "again()",
@@ -290,7 +314,8 @@ fn runaway_recursion_by_any_route_is_an_error() {
 fn data_a_million_deep_is_collected_and_refused_politely() {
     let setup = r#"use std::json::*; enum Link { To(next) }
         var deep = 0; for _ in 0..500_000 { deep = [{k: deep}]; }
-        var key = 0; for _ in 0..100_000 { key = Link.To(key); }"#;
+        var key = 0; for _ in 0..100_000 { key = Link.To(key); }
+        var nest = 0; for _ in 0..1_000_000 { nest = [nest]; }"#;
     let refused = [
         "str(deep)",
         "deep == deep[0].k",
@@ -298,6 +323,9 @@ fn data_a_million_deep_is_collected_and_refused_politely() {
         "stringify(deep)",
         "str(key)",
         "({[key]: 1})",
+        "({[nest]: 1})",
+        "nest in {}",
+        "var itself = [1]; itself.append(itself); ({[itself]: 1})",
         r#"parse("[" * 1_000_000 + "]" * 1_000_000)"#,
     ];
     in_every_tier(|tier| {
@@ -312,6 +340,79 @@ fn data_a_million_deep_is_collected_and_refused_politely() {
         }
         tier.assert_was_used(&engine);
     });
+}
+
+#[test]
+fn a_chain_of_generators_counts_as_calls() {
+    let setup = "gen fn source() { try { loop { yield 0; } } finally { closed += 1; } }
+        gen fn link(before) { with before { for item in before { yield item + 1; } } }
+        fn chain(links) { reduce(0..links, |before, _| link(before), source()) }
+        var closed = 0;";
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().build();
+        engine.eval::<()>(setup).unwrap();
+        let too_long = "chain(100_000).op_next()";
+        assert_eq!(kind_of(&mut engine, too_long), ErrorKind::Recursion);
+
+        let mut engine = tier.builder().max_depth(250_000).build();
+        engine.eval::<()>(setup).unwrap();
+        let run = "var last = chain(100_000); var total = last.op_next() + last.op_next();
+            last.close(); [total, closed]";
+        assert_eq!(engine.eval::<Vec<i64>>(run).unwrap(), [200_000, 1]);
+        tier.assert_was_used(&engine);
+    });
+}
+
+#[test]
+fn a_stop_ends_the_generators_that_were_running_and_no_others() {
+    let source = "gen fn count_up() { var n = 0; loop { n += 1; yield n; } }
+        gen fn watch(items) { for n in items { if n == 5000 { interrupt(); loop {} } yield n; } }
+        var [numbers, watched] = [count_up(), null]; watched = watch(numbers);
+        for _ in watched {}";
+    in_every_tier(|tier| {
+        let mut engine = tier.builder().build();
+        let handle = engine.interrupt_handle();
+        engine.register_fn("interrupt", move || handle.interrupt());
+        assert_eq!(kind_of(&mut engine, source), ErrorKind::Interrupted);
+        assert!(engine.eval::<bool>("is_unit(watched.op_next())").unwrap());
+        assert_eq!(engine.eval::<i64>("numbers.op_next()").unwrap(), 5001);
+        tier.assert_was_used(&engine);
+    });
+}
+
+#[test]
+fn a_wide_format_is_refused_before_it_is_written() {
+    let mut engine = Engine::builder().max_memory(1 << 20).build();
+    for spec in ["#", "0#", "é^#", ".#", ".#e"] {
+        let source = format!("\"${{1.5:{}}}\"", spec.replace('#', "1000000000"));
+        assert_eq!(kind_of(&mut engine, &source), ErrorKind::Memory, "{spec}");
+    }
+}
+
+#[test]
+#[cfg(feature = "regex")]
+fn patterns_obey_the_limits() {
+    let import = "use std::regex::Regex;";
+    let mut engine = Engine::builder().max_memory(4 << 20).build();
+    engine.eval::<()>(import).unwrap();
+    for huge in [r#""((a{1000}){1000}){1000}""#, r#""(" * 1_000_000"#] {
+        let source = format!("try {{ Regex({huge}); \"\" }} catch e {{ e.type }}");
+        assert_eq!(engine.eval::<String>(&source).unwrap(), "ValueError");
+    }
+    let growing = [
+        r#"var all = []; for n in 0..200 { all.append(Regex("\\w{9}${n}")); }"#,
+        r#"Regex("").replace("x" * 10_000, "y" * 10_000)"#,
+        r#"Regex("").find_all("x" * 1_000_000)"#,
+    ];
+    for source in growing {
+        assert_eq!(kind_of(&mut engine, source), ErrorKind::Memory, "{source}");
+    }
+
+    let mut engine = Engine::builder().timeout(Duration::from_millis(60)).build();
+    engine.eval::<()>(import).unwrap();
+    // Each match looks to the end of the text before it settles for one letter.
+    let quadratic = r#"Regex(".*[^A-Z]|[A-Z]").find_all("A" * 1_000_000)"#;
+    assert_eq!(kind_of(&mut engine, quadratic), ErrorKind::Timeout);
 }
 
 #[test]

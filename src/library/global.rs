@@ -100,7 +100,7 @@ fn length(store: &mut Store, value: Value) -> Result<u128> {
         View::Foreign(foreign) => collections::len(&foreign),
         _ => None,
     };
-    let wanted = "a string, list, dict, range or collection";
+    let wanted = "a string, list, array, dict, range or collection";
     (len.map(|len| len as u128))
         .ok_or_else(|| wrong_type(store, "the argument of `len`", wanted, value))
 }

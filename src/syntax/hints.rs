@@ -65,6 +65,9 @@ pub fn foreign_word(word: &str) -> Option<&'static str> {
         "instanceof" | "isinstance" => "write `value is Type`",
         "as" => "convert with `int(value)`, `float(value)` or `str(value)`",
         "async" | "await" => "there are no futures; `gen fn` declares a generator",
+        "gen" | "function*" => "declare a generator with `gen fn name(a, b) { … yield value; … }`",
+        "next" => "step a generator or an iterator with `items.op_next()`",
+        "bisect" | "bisect_left" => "write `list.binary_search(value)`",
         "yield" => {
             "`yield value;` is a statement, and only in the body of a `gen fn`, outside its lambdas"
         }

@@ -27,10 +27,13 @@ fn the_default_is_a_sandbox() {
         let mut engine = tier.builder().build();
         engine.set("folder", folder.to_str()).unwrap();
         engine
-            .eval::<()>(r#"use std::io::*; const FILE = folder + "/secret.rustleaf";"#)
+            .eval::<()>(
+                r#"use std::io::*; use std::env; const FILE = folder + "/secret.rustleaf";"#,
+            )
             .unwrap();
         let attempts = r#"open(FILE);create(FILE);read_file(FILE);write_file(FILE, "");exists(FILE);
-            remove_file(FILE);create_directory(folder);remove_directory(folder, true);read_line();input()"#;
+            remove_file(FILE);create_directory(folder);remove_directory(folder, true);read_line();input();
+            read_bytes(FILE);write_bytes(FILE, "".to_bytes());env.get("PATH")"#;
         for attempt in attempts.split(';') {
             let error = error_of(&mut engine, attempt);
             assert_eq!(error.kind(), ErrorKind::Io);
@@ -51,6 +54,16 @@ fn the_default_is_a_sandbox() {
             .unwrap(),
         1
     );
+}
+
+#[test]
+fn the_environment_is_allowed_apart_from_files() {
+    let source = r#"use std::env::get; [get("CARGO_PKG_NAME"), get("no such name"), get("")]"#;
+    let mut engine = Engine::builder().allow_files(true).build();
+    assert_eq!(error_of(&mut engine, source).kind(), ErrorKind::Io);
+    let mut engine = Engine::builder().allow_env(true).build();
+    let found: Vec<Option<String>> = engine.eval(source).unwrap();
+    assert_eq!(found, [std::env::var("CARGO_PKG_NAME").ok(), None, None]);
 }
 
 #[test]

@@ -122,7 +122,11 @@ impl Responder for Scratch {
 fn check(script: &Script) -> Result<(), String> {
     let name = &script.name;
     let file_name = name.rsplit('/').next().unwrap_or(name);
-    let mut expected = Expectations::parse(file_name, &String::from_utf8_lossy(&script.bytes))?;
+    let source = String::from_utf8_lossy(&script.bytes);
+    if !cfg!(feature = "regex") && source.contains("std::regex") {
+        return Ok(());
+    }
+    let mut expected = Expectations::parse(file_name, &source)?;
     if expected.is_empty() && script.block_line.is_none() {
         return Err("the script expects no output and no error".into());
     }

@@ -55,6 +55,9 @@ impl Pattern {
             let states = (64 << 10) + 2 * size;
             // It is compiled forwards and backwards, and literals get tables of their own.
             let bytes = 2 * size + states + 64 * source.len();
+            if size > SIZES[0] && bytes > store.limits().max_memory / 2 {
+                break;
+            }
             store.check_interrupt()?;
             store.check_room(bytes + source.matches('\\').count() * CLASS_BYTES)?;
             let mut builder = RegexBuilder::new(source);

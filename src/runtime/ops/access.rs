@@ -106,6 +106,7 @@ fn not_indexable(vm: &mut Vm, target: Value, index: Value) -> Raised {
     };
     let help = match (target.tag(), index.tag()) {
         (Tag::Instance, _) => Some("read a field with `value.name`, or define `op_get_item`"),
+        (Tag::Generator, _) => Some("collect its items first, with `list(items)`"),
         (_, Tag::Range) => Some("a slice is written `value[start:end]`"),
         (_, Tag::Float) => Some("convert the index with `int(value)`"),
         _ => None,

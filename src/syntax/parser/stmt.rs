@@ -62,6 +62,10 @@ impl Parser<'_> {
                     "write `yield null;` for none",
                 );
             }
+            if self.word(0) == Some("from") && self.word(1).is_some() {
+                let help = "write `for item in items { yield item; }`";
+                return self.fail(start, "there is no `yield from`", help);
+            }
             Stmt::Yield(self.expression()?, start.start)
         } else if self.after_group(0) == Some(TokenKind::Assign)
             && matches!(self.peek(), TokenKind::OpenBracket | TokenKind::OpenBrace)
@@ -160,7 +164,9 @@ impl Parser<'_> {
             return self.unexpected("`;`");
         }
         // `switch (x) {` and `function (x) {` read as calls so far.
-        let foreign = foreign_word(first_word).filter(|_| {
+        let starred = self.source(self.since(start)).get(.."function*".len());
+        let foreign = (starred.and_then(foreign_word)).or(foreign_word(first_word));
+        let foreign = foreign.filter(|_| {
             self.peek() == TokenKind::OpenBrace
                 && matches!(first_word, "switch" | "function" | "foreach")
         });

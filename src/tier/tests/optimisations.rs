@@ -133,6 +133,22 @@ fn a_short_loop_polls_once_in_four_iterations() {
     );
 }
 
+#[test]
+fn generators_that_feed_a_loop_leave_no_trace_in_it() {
+    let chain = "gen fn upto(n) { for i in 0..n { yield i; } }
+        gen fn odd(all) { for i in all { if i & 1 == 1 { yield i; } } }
+        fn f() { var n = 1; for i in odd(upto(9000)) { n = n * 3 + i & 255; } n } f()";
+    let short = "gen fn both(a, b) { yield a; yield b; }
+        fn f() { var n = 0; for i in 0..9000 { for k in both(i, 1) { n = n * 3 + k & 255; } } n } f()";
+    for (source, expected) in [(chain, "141"), (short, "236")] {
+        let ir = hot_path(source, expected, true);
+        let touches_memory = ["load.i64", "store", "call"]
+            .iter()
+            .any(|it| ir.contains(it));
+        assert!(ir.contains("and") && !touches_memory, "{ir}");
+    }
+}
+
 snapshots! {
     a_dividend_is_expected_to_have_no_sign:
         "fn f(xs) { var n = 0; for x in xs { n += x % 8; } n } f([9] * 1000)"
@@ -260,6 +276,22 @@ snapshots! {
     zip_makes_no_pairs:
         "fn f(xs) { var n = 0; for x, y in zip(xs, reversed(0..1000)) { n += x * y; } n } f([1] * 1000)"
         => "499500";
+    a_pair_of_ints_is_a_key_in_one_word:
+        "fn f(d) { var n = 0; for i in 0..1000 { n += d[[i & 1, 2]]; } n } f({[[0, 2]]: 1, [[1, 2]]: 2})"
+        => "1500";
+    any_other_key_is_lent_a_list:
+        "fn f(d, s) { var n = 0; for i in 0..1000 { n += int([s, i] in d); } n } f({[[\"a\", 2]]: 1}, \"a\")"
+        => "1";
+    an_element_of_an_array_is_a_machine_value:
+        "use std::array::Array;
+        fn f(a) { for i in 1..1000 { a[i] = a[i - 1] + 3 & 255; } a[-1] } f(Array(\"u8\", 1000))"
+        => "181";
+    a_callback_of_count_is_inlined:
+        "fn f(xs) { xs.count(|x| x & 1 == 1) } f(list(0..1000))"
+        => "500";
+    a_callback_of_position_is_inlined:
+        "fn f(xs) { position(xs, |x| x > 900) } f(list(0..1000))"
+        => "901";
     enumerate_makes_no_pairs:
         "fn f(xs) { var n = 0; for i, x in enumerate(xs) { n += i * x; } n } f([1] * 1000)"
         => "499500";

@@ -400,7 +400,7 @@ fn patterns_obey_the_limits() {
         assert_eq!(engine.eval::<String>(&source).unwrap(), "ValueError");
     }
     let growing = [
-        r#"var all = []; for n in 0..200 { all.append(Regex("\\w{9}${n}")); }"#,
+        r#"var all = []; for n in 0..200 { all.append(Regex("[a-z]{9}${n}")); }"#,
         r#"Regex("").replace("x" * 10_000, "y" * 10_000)"#,
         r#"Regex("").find_all("x" * 1_000_000)"#,
     ];

@@ -15,6 +15,7 @@ pub enum Group {
     MoreGeneral,
     Everyday,
     Large,
+    Generators,
     Vector,
     Kernels,
     Untuned,

@@ -53,7 +53,7 @@ impl Section {
             }
             Section::Everyday | Section::EverydayMemory => matches!(
                 program.group,
-                Group::General | Group::Everyday | Group::Large
+                Group::General | Group::Everyday | Group::Large | Group::Generators
             ),
             Section::Native => matches!(
                 program.group,

@@ -20,6 +20,7 @@ pub(super) enum Kind {
     FlatMap,
     GroupBy,
     Reduce,
+    Sum,
     Min,
     Max,
     /// These two map to keys, and then sort by those.
@@ -38,7 +39,8 @@ pub(super) struct Work<'a> {
     pub kind: Kind,
     pub source: Atom,
     pub unpaired: Option<&'a Unpaired>,
-    pub callback: Atom,
+    /// Without one, each item is its own answer.
+    pub callback: Option<Atom>,
     /// Where `reduce` starts, or whether a sort is reversed.
     pub extra: Option<Atom>,
     pub pos: Pos,
@@ -113,9 +115,12 @@ impl Lowerer<'_> {
     }
 
     fn call_back(&mut self, work: &Work, args: &[Slot], result: Option<Slot>) -> Slot {
+        let Some(callback) = work.callback else {
+            return args[0];
+        };
         let (result, pos) = (result.unwrap_or_else(|| self.code.temporary()), work.pos);
         let args = args.iter().map(|&slot| Arg::Positional(local(slot, pos)));
-        let callee = Callee::Value(work.callback.at(pos));
+        let callee = Callee::Value(callback.at(pos));
         self.emit_call(callee, args.collect(), pos, Dest::Slot(result));
         result
     }
@@ -129,7 +134,7 @@ impl Lowerer<'_> {
             (Kind::Max, _) => return self.first_item(work, state, "max"),
             (Kind::Any | Kind::All, _) => constant(Constant::Bool(work.kind == Kind::All), pos),
             (Kind::Find | Kind::Position, _) => constant(Constant::Null, pos),
-            (Kind::Count, _) => int(0, pos),
+            (Kind::Count | Kind::Sum, _) => int(0, pos),
             (Kind::GroupBy, _) => Expr::new(ExprKind::Dict(Vec::new()), pos),
             _ => Expr::new(ExprKind::List(Vec::new()), pos),
         };
@@ -144,8 +149,9 @@ impl Lowerer<'_> {
         self.code.jump(begun);
         self.code.place(empty);
         let nothing = Atom::Slot(self.code.copy(Expr::new(ExprKind::List(Vec::new()), pos)));
-        let args = &[nothing, work.callback][..if work.kind == Kind::Reduce { 2 } else { 1 }];
-        let result = self.call_builtin(builtin, args, pos);
+        let callback = work.callback.filter(|_| work.kind == Kind::Reduce);
+        let args: Vec<_> = [nothing].into_iter().chain(callback).collect();
+        let result = self.call_builtin(builtin, &args, pos);
         self.code.set(item, local(result, pos));
         self.code.place(begun);
         item
@@ -164,6 +170,10 @@ impl Lowerer<'_> {
         let plus_one = |slot| binary(BinaryOp::Add, read(slot), int(1, pos), pos);
         match kind {
             Kind::Reduce => {}
+            Kind::Sum => {
+                let sum = binary(BinaryOp::Add, read(total), read(answer), pos);
+                self.code.set(total, sum);
+            }
             Kind::Map | Kind::Sorted | Kind::Sort => {
                 self.code.emit(StmtKind::Append(total, read(answer)), pos)
             }

@@ -1,8 +1,7 @@
-//! Expanding `map` and its kin into loops, where the callback is in plain sight.
+//! Expanding `map` and its kin into loops, where the callback or a generator is in plain sight.
 //!
-//! The callback then has a call site of its own, which compiled code can inline. This module decides
-//! which calls to expand, and keeps the way to the call itself. [`callbacks`](super::callbacks) has
-//! the loops.
+//! That then has a call site of its own, which compiled code can inline. This module decides which
+//! calls to expand, and keeps the way to the call itself. [`callbacks`](super::callbacks) has the loops.
 
 use super::builder::{Atom, FOLLOWING, constant};
 use super::callbacks::{Kind, Work};
@@ -32,10 +31,18 @@ const KINDS: [(&str, Kind, [&str; 2]); 15] = [
     ("sort", Kind::Sort, ["key", "reverse"]),
 ];
 
+/// Those that take no callback. Over anything but a generator, the built-in is the faster.
+const DRAINS: [(&str, Kind); 4] = [
+    ("sum", Kind::Sum),
+    ("list", Kind::Map),
+    ("min", Kind::Min),
+    ("max", Kind::Max),
+];
+
 pub(super) struct Expansion {
     kind: Kind,
     source: ExprId,
-    callback: ExprId,
+    callback: Option<ExprId>,
     /// Where `reduce` starts, or whether a sort is reversed.
     extra: Option<ExprId>,
     /// How those two are passed.
@@ -50,15 +57,27 @@ impl Lowerer<'_> {
             return None;
         }
         let method = self.method(call);
-        let &(name, kind, keywords) = KINDS.iter().find(|(known, ..)| match method {
-            Some((_, name)) => call.piped.is_none() && &self.ast[name] == *known,
+        let is_called = |known: &str| match method {
+            Some((_, name)) => call.piped.is_none() && &self.ast[name] == known && known != "list",
             None => self.is_builtin(call.callee, known),
-        })?;
+        };
         let (source, args) = match (method.map(|it| it.0).or(call.piped), &call.args[..]) {
             (Some(source), args) => (source, args),
             (None, [first, args @ ..]) if first.kind == ArgKind::Positional => (first.value, args),
             (None, _) => return None,
         };
+        if args.is_empty() {
+            let &(_, kind) = DRAINS.iter().find(|it| is_called(it.0))?;
+            return self.may_call_generator(source).then_some(Expansion {
+                kind,
+                source,
+                callback: None,
+                extra: None,
+                passed: Vec::new(),
+                fallback: None,
+            });
+        }
+        let &(name, kind, keywords) = KINDS.iter().find(|it| is_called(it.0))?;
         // The global `min(a, b)` compares its arguments.
         let needs_keyword = method.is_none() && matches!(kind, Kind::Min | Kind::Max);
         let fits = |(arg, keyword): (&ast::Arg, &str)| match arg.kind {
@@ -92,11 +111,23 @@ impl Lowerer<'_> {
         Some(Expansion {
             kind,
             source,
-            callback,
+            callback: Some(callback),
             extra,
             passed: args.iter().map(|arg| arg.kind).collect(),
             fallback,
         })
+    }
+
+    /// Whether the expression calls something by the name of one of this file's generators.
+    fn may_call_generator(&self, id: ExprId) -> bool {
+        let ast::ExprKind::Call(call) = &self.ast[id].kind else {
+            return false;
+        };
+        match self.ast[call.callee].kind {
+            ast::ExprKind::Name(name) => self.ast.generators.contains(&name),
+            ast::ExprKind::Field(_, name) => self.ast.generators.contains(&name.name),
+            _ => false,
+        }
     }
 
     /// Whether a class of this file has a member of that name.
@@ -135,7 +166,8 @@ impl Lowerer<'_> {
             self.ast.literal(id).is_some() || matches!(self.ast[id].kind, ast::ExprKind::Lambda(_))
         };
         let are_args_quiet = extra.is_none_or(is_quiet)
-            && (is_quiet(expansion.callback) || self.steady_global(expansion.callback).is_some());
+            && (expansion.callback)
+                .is_none_or(|id| is_quiet(id) || self.steady_global(id).is_some());
         let found = method.filter(|_| !are_args_quiet).map(|name| {
             let found = self.code.copy(constant(Constant::Null, pos));
             let looked_up = self.code.label();
@@ -165,11 +197,11 @@ impl Lowerer<'_> {
             kind,
             source,
             unpaired: unpaired.as_ref(),
-            callback: self.atom(expansion.callback, None),
+            callback: expansion.callback.map(|id| self.atom(id, None)),
             extra: extra.map(|id| self.atom(id, None)),
             pos,
         };
-        let values = [work.callback].into_iter().chain(work.extra);
+        let values = work.callback.into_iter().chain(work.extra);
         let written = expansion.passed.iter().zip(values);
         let mut args: Vec<_> = written
             .map(|(&kind, it)| self.arg(kind, it.at(pos)))
@@ -190,8 +222,8 @@ impl Lowerer<'_> {
         if method.is_some() {
             self.code.require(has_method(), other);
         }
-        if fallback.is_some() {
-            (self.code).require(test(Test::Closure, work.callback.at(pos)), other);
+        if let Some(callback) = fallback.and(work.callback) {
+            (self.code).require(test(Test::Closure, callback.at(pos)), other);
         }
         self.callback_loop(&work, dest);
         self.code.jump(end);

@@ -31,6 +31,8 @@ pub struct Ast {
     pub imports: Vec<Import>,
     /// Where each assignment statement starts, in source order.
     pub assignments: Vec<Pos>,
+    /// The names of the `gen fn`s, methods included.
+    pub generators: HashSet<Name>,
     /// Statements that could not be parsed have been left out.
     pub has_gaps: bool,
     /// The names that those may have declared.

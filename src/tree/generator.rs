@@ -53,12 +53,13 @@ impl GeneratorBody {
         let StmtKind::Resume { .. } = statements[0].kind else {
             return None;
         };
-        let pauses = (0..).zip(statements).filter_map(|(index, stmt)| {
-            matches!(stmt.kind, StmtKind::Resume { .. } | StmtKind::Yield { .. }).then(|| Pause {
-                at: StmtId(index),
-                count: Cell::new(0),
-                kinds: OnceCell::new(),
-            })
+        let is_pause =
+            |it: &Stmt| matches!(it.kind, StmtKind::Resume { .. } | StmtKind::Yield { .. });
+        let pauses = (0..).zip(statements).filter(|it| is_pause(it.1));
+        let pauses = pauses.map(|(index, _)| Pause {
+            at: StmtId(index),
+            count: Cell::new(0),
+            kinds: OnceCell::new(),
         });
         let pauses: Vec<_> = pauses.collect();
         let spans_a_pause = |tenancy: &&Tenancy| {

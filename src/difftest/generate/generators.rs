@@ -15,16 +15,29 @@ for item in items { yield item; count -= 1; if count <= 0 { return; } }
 gen fn tidily(items, notes) {
 try { with items { for item in items { yield item; } } } finally { notes.append(\"tidy\"); }
 }
+gen fn boxing(items, notes) {
+for item in items { var box = [[item]]; yield item; notes.append(box[0].len()); }
+}
+gen fn reluctantly(items, notes) {
+var last;
+try { for item in items { last = item; yield item; } last = null; } finally {
+for _ in 0..if last == null { 0 } else { 3 } { try { yield last; } catch e { notes.append(e); } }
+}
+}
 class Shelf { var items; gen fn op_iter() { while var item = self.items.op_next() { yield item; } } }
 fn afar(depth, f) { if depth <= 0 { f() } else { [afar(depth - 1, f)][0] } }";
 
-/// In these `@` is a generator. Each gives no more items than that has.
+/// In these `@` is a generator. The first gives exactly its items, and the others some of them.
 const STAGES: &[&str] = &[
     "relay(@)",
+    "relay(relay(@))",
     "every_other(@)",
     "every_other(@, |it| it != 1)",
     "first_few(@, 3)",
     "tidily(@, log)",
+    "boxing(@, log)",
+    "reluctantly(@, log)",
+    "afar(9, || boxing(@, log))",
     "Shelf(@).op_iter()",
 ];
 
@@ -35,6 +48,9 @@ const USES: &[&str] = &[
     "afar(9, || 0)",
     "@.take(1)",
     "@.find(|it| it != 0)",
+    "list(first_few(@, 2))",
+    "try { sum(first_few(relay(@), 3)) } catch e { e }",
+    "try { first_few(@, 2).max() } catch e { e }",
     "@.close()",
     "@",
 ];

@@ -29,11 +29,11 @@ impl Parser<'_> {
         let has_prefix = self.word(0).is_some();
         self.at += usize::from(has_prefix);
         let keyword = self.bump().kind;
-        let name = self.ident("a name")?;
-        let name = self.add_name(name);
+        let ident = self.ident("a name")?;
+        let name = self.add_name(ident);
         let kind = match keyword {
             TokenKind::Keyword(Keyword::Fn) => {
-                ItemKind::Function(self.function(None, has_prefix, start)?)
+                ItemKind::Function(self.function(None, has_prefix.then_some(ident), start)?)
             }
             TokenKind::Keyword(Keyword::Enum) => ItemKind::Enum(self.variants()?),
             _ => ItemKind::Class {
@@ -49,13 +49,15 @@ impl Parser<'_> {
         })))
     }
 
-    /// Parses from the `(` of a named function.
+    /// Parses from the `(` of a named function. `generator` is its name, if it is one.
     fn function(
         &mut self,
         receiver: Option<ExprId>,
-        is_generator: bool,
+        generator: Option<Ident>,
         start: Span,
     ) -> Parse<Function> {
+        self.ast.generators.extend(generator.map(|it| it.name));
+        let is_generator = generator.is_some();
         if self.peek() != TokenKind::OpenParen {
             return self.unexpected_with(
                 "`(`",
@@ -248,7 +250,11 @@ impl Parser<'_> {
             });
             return Ok(Member {
                 name,
-                kind: MemberKind::Function(self.function(receiver, is_generator, start)?),
+                kind: MemberKind::Function(self.function(
+                    receiver,
+                    is_generator.then_some(name),
+                    start,
+                )?),
             });
         }
         if is_static {

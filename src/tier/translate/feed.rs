@@ -40,6 +40,8 @@ const MAX_GENERATOR_SIZE: usize = 128;
 const MAX_COPIED: usize = 600;
 /// For how many different generators one loop is translated.
 const MAX_GENERATORS: usize = 2;
+/// How often one generator may be inlined within itself.
+const MAX_REPEATS: usize = 4;
 
 /// The loop that an inlined generator feeds, which is in the frame below its own.
 #[derive(Clone, Copy)]
@@ -148,10 +150,14 @@ impl Translator<'_> {
 
     fn can_feed(&self, body: &Routine) -> bool {
         let function = &body.function;
+        // A stage may stand in a chain several times. With more yields, its copies would multiply.
+        let is_stage = yields_in(&function.statements) == 1;
+        let most_nested = if is_stage { MAX_REPEATS } else { 1 };
+        let within = (self.activations.iter()).filter(|it| it.routine.id == body.id);
         self.has_room_to_inline(body, MAX_GENERATOR_SIZE)
             && !has_costly_pauses(function)
             && Generator::FIRST_SAVED + function.generator_body().saved.len() < MAX_PARTS
-            && self.activations.iter().all(|it| it.routine.id != body.id)
+            && within.count() < most_nested
     }
 
     /// Translates a round of the consumer for this item, and goes on after the current `Yield`.

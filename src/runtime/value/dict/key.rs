@@ -142,7 +142,8 @@ fn hash_parts(
             Tag::List | Tag::Variant => with_stack(|| hash_rare_key(state, signals, part, depth))?,
             _ => hash_key(state, signals, part, depth)?,
         };
-        hash = hash_word(state, u64::from(hash) << 32 | u64::from(part));
+        // The last part is not mixed, so keys that end in neighbouring ints are neighbours too.
+        hash = hash_word(state, hash.into()).wrapping_add(part);
     }
     Ok(hash)
 }

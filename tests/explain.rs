@@ -118,6 +118,18 @@ main([1, 2], Point());";
                 "`v` was a list of ints and became a list of floats",
             ),
             (
+                "v[0]",
+                "\"a\".to_bytes()",
+                "{ use std::array::Array; Array(\"f32\", 1) }",
+                "`v` was an array of `u8` and became an array of `f32`",
+            ),
+            (
+                "{ v[0][0] = v[1]; 0 }",
+                "[\"a\".to_bytes(), 255]",
+                "[\"a\".to_bytes(), 256]",
+                "could not hold 256, which is an OverflowError",
+            ),
+            (
                 "v[0] + v[0]",
                 "[1, null]",
                 "[\"a\"]",

@@ -348,6 +348,10 @@ impl<'a> Inquiry<'a> {
         }
         let len = match container.view() {
             View::List(list) => list.len(),
+            View::Array(array) => match self.changed_shape(target, seen) {
+                None => array.len(),
+                changed => return changed,
+            },
             View::Str(string) if string.is_ascii() || seen.was_unusual => string.len(),
             View::Str(_) => return Some(not_ascii(&subject)),
             View::Dict(dict) if reads => {
@@ -370,10 +374,16 @@ impl<'a> Inquiry<'a> {
         }
     }
 
-    /// A list that is about to give up its unboxed storage.
+    /// A list that is about to give up its unboxed storage, or an array that refuses the element.
     fn unfit_element(&mut self, target: &Expr, element: &Expr, seen: &Seen) -> Option<String> {
         let (list, element) = (self.value(target)?, self.value(element)?);
-        let (subject, storage) = (self.speller().expr(target), list.as_list()?.storage());
+        let subject = self.speller().expr(target);
+        if let View::Array(array) = list.view() {
+            let ((least, most), int) = (array.kind().bounds()?, element.as_int()?);
+            return (!(least..=most).contains(&int))
+                .then(|| format!("{subject} could not hold {int}, which is an OverflowError"));
+        }
+        let storage = list.as_list()?.storage();
         let fits = matches!(storage, Storage::Any | Storage::Empty)
             || storage == Storage::of(element.tag());
         if fits || seen.storages == 0 {

@@ -49,7 +49,8 @@ fn complete(machine: &mut Machine, typed: &str) -> (usize, Vec<String>) {
         None => {
             let scope = machine.scope.borrow();
             let names = [scope.names(), machine.vm.catalog().global_names()].concat();
-            names.iter().chain(KEYWORDS).map(|&it| it.into()).collect()
+            let words = KEYWORDS.iter().chain(&["gen", "yield"]);
+            names.iter().chain(words).map(|&it| it.into()).collect()
         }
     };
     names.retain(|name| name.starts_with(word));

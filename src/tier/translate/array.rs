@@ -4,7 +4,7 @@ use hotleaf_jit::{Address, Cond, Load, Value as Ir, Width};
 
 use super::memory::{at, region};
 use super::value::Val;
-use super::{Emit, Halt, Translator};
+use super::{Emit, SLOW_PATHS, Translator};
 use crate::runtime::{Array, ArrayKind, Tag, Value};
 use crate::tier::ExitReason;
 use crate::tree::Profile;
@@ -56,9 +56,12 @@ impl Translator<'_> {
         mut access: impl FnMut(&mut Self, (Val, ArrayKind), Ir, Ir) -> Emit<Val>,
     ) -> Emit<Val> {
         let array = self.narrow(array, Tag::Array)?;
-        let shapes = self.shapes(profile, array)?;
-        if shapes.is_empty() {
-            return Err(Halt::Unsupported);
+        let mut shapes = self.shapes(profile, array)?;
+        // A slow path teaches nothing, so a new kind would stay on it for ever.
+        if shapes.is_empty() || (self.site.level >= SLOW_PATHS && array.shape.is_none()) {
+            let all = ArrayKind::ALL.map(|kind| Value::shape_of(Tag::Array, kind as u32));
+            let unseen: Vec<_> = all.into_iter().filter(|it| !shapes.contains(it)).collect();
+            shapes.extend(unseen);
         }
         self.by_shape(array, &shapes, &mut |this, array, shape| {
             let len = this.array_len(array);

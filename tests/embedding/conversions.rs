@@ -30,6 +30,12 @@ fn values_cross_in_both_directions() {
         HashMap::from([(String::from("a"), vec![1.0])]),
         "{a: [1.0]}",
     );
+    assert_crosses(
+        BTreeMap::from([((-1, 2), 'a'), ((1i64 << 40, 0), 'b')]),
+        r#"{[-1, 2]: "a", [1099511627776, 0]: "b"}"#,
+    );
+    let pair = Value::List(vec![Value::Int(1), Value::Int(2)]);
+    assert_crosses(Value::Dict(vec![(pair, Value::Null)]), "{[1, 2]: null}");
     assert_crosses(BTreeMap::from([(2, ()), (1, ())]), "{1: unit, 2: unit}");
     let entry = (
         Value::Null,
@@ -108,4 +114,18 @@ fn a_copy_is_bounded_in_depth_and_size() {
         let repeated = engine.eval::<Vec<String>>(r#"["x" * 10000] * 10000"#);
         assert_eq!(repeated.unwrap_err().kind(), ErrorKind::Memory);
     });
+}
+
+#[test]
+fn an_array_is_copied_out_as_a_vec() {
+    let mut engine = stressed();
+    let bytes = r#""é".to_bytes()"#;
+    assert_eq!(engine.eval::<Vec<u8>>(bytes).unwrap(), [195, 169]);
+    let too_narrow = engine.eval::<Vec<i8>>(bytes).unwrap_err();
+    assert_eq!(too_narrow.kind(), ErrorKind::Overflow);
+    #[cfg(feature = "serde")]
+    {
+        let hotleaf::Serde(copy) = engine.eval::<hotleaf::Serde<[u8; 2]>>(bytes).unwrap();
+        assert_eq!(copy, [195, 169]);
+    }
 }

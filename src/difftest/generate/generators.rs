@@ -21,7 +21,7 @@ for item in items { var box = [[item]]; yield item; notes.append(box[0].len()); 
 gen fn reluctantly(items, notes) {
 var last;
 try { for item in items { last = item; yield item; } last = null; } finally {
-for _ in 0..if last == null { 0 } else { 3 } { try { yield last; } catch e { notes.append(e); } }
+for _ in 0..if last == null { 0 } else { 8 } { try { yield last; } catch e { notes.append(e); } }
 }
 }
 class Shelf { var items; gen fn op_iter() { while var item = self.items.op_next() { yield item; } } }
@@ -52,6 +52,7 @@ const USES: &[&str] = &[
     "try { sum(first_few(relay(@), 3)) } catch e { e }",
     "try { first_few(@, 2).max() } catch e { e }",
     "@.close()",
+    "with last = reluctantly(@, log) { last.op_next() }",
     "@",
 ];
 

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, Hash};
 
 use super::{Pull, Push, PushAll, mismatch};
 use crate::engine::Context;
-use crate::runtime::{Gc, List, Result, Value as Raw, raise};
+use crate::runtime::{Gc, List, Result, Value as Raw, View, raise};
 
 pub(super) fn push_list(
     context: &mut Context,
@@ -98,8 +98,11 @@ impl<T: Push + Clone> Push for &Vec<T> {
 
 impl<T: Pull> Pull for Vec<T> {
     fn pull(context: &mut Context, value: Raw) -> Result<Self> {
-        let list = (value.as_list()).ok_or_else(|| mismatch(context, "a list", value))?;
-        pull_each(context, list.iter(), T::pull)
+        match value.view() {
+            View::List(list) => pull_each(context, list.iter(), T::pull),
+            View::Array(array) => pull_each(context, array.iter(), T::pull),
+            _ => Err(mismatch(context, "a list", value)),
+        }
     }
 }
 

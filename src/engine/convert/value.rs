@@ -40,7 +40,7 @@ pub enum Value {
     List(Vec<Value>),
     /// A dict's keys and values, in order.
     Dict(Vec<(Value, Value)>),
-    /// Anything else, by reference: a function, range, instance, enum value or host object.
+    /// Anything else, by reference: a function, range, array, instance, enum value or host object.
     Other(Handle),
 }
 

@@ -148,6 +148,10 @@ impl Array {
         by_kind!(self.kind(), T => Some(unsafe { &*self.elements::<T>() }.get(index)?.to_value()))
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = Value> {
+        (0..).map_while(|index| self.get(index))
+    }
+
     /// Stores the values from `start` on, as far as there are elements. Fails with the first value
     /// that no element can be.
     #[inline]

@@ -188,12 +188,12 @@ impl Translator<'_> {
             let Ok(standing) = self.still_paused(consumer.walk, routine.id, pause) else {
                 continue;
             };
+            if !self.is_untouched(standing, saved) {
+                self.must_feed_anew |= self.findings.reloaded.insert(consumer.place);
+            }
             let Ok(mut vals) = self.take_saved((&routine, &liveness), standing, pause) else {
                 continue;
             };
-            if self.sunk(standing).is_none() {
-                self.must_feed_anew |= self.findings.reloaded.insert(consumer.place);
-            }
             let running = self.home_of(standing).unwrap_or_else(|| {
                 self.set_generator_state(standing, Generator::RUNNING);
                 standing
@@ -218,6 +218,15 @@ impl Translator<'_> {
                 .for_each(|(slot, val)| self.hold(slot, val, false));
             self.go_to(routine.function.statements[id.index()].next);
         }
+    }
+
+    /// Whether the generator is sure to hold what it saved. The consumer may have resumed it, even
+    /// while it stayed sunk, and it may then stand at the same pause with any of its slots changed.
+    fn is_untouched(&self, generator: Val, saved: &[(usize, Val)]) -> bool {
+        let resolved = |val| self.state.objects.resolve(val);
+        self.sunk(generator).is_some_and(|sunk| {
+            (saved.iter()).all(|&(index, val)| resolved(sunk.parts[index]).is_same(&resolved(val)))
+        })
     }
 
     /// What stands for the generator while its consumer runs.

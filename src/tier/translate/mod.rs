@@ -171,7 +171,7 @@ struct Findings {
     peeled: HashSet<Place>,
     /// The loops that would take too many copies if a generator fed them.
     unfed: HashSet<Place>,
-    /// Those whose generator may be in memory at the end of a round, and so may have been resumed.
+    /// Those whose generator may have been resumed by something else during a round.
     reloaded: HashSet<Place>,
     /// The origins of the statements that used a sunk object in a way that takes a real one.
     makers: HashSet<u32>,

@@ -51,7 +51,7 @@ impl<T: DeserializeOwned> Pull for Serde<T> {
     }
 }
 
-/// Copies an instance as a dict, and an enum value as serde spells a variant.
+/// Copies an instance as a dict, an array as a list, and an enum value as serde spells a variant.
 fn copy_record(context: &mut Context, value: Raw, levels: usize) -> Result<Value> {
     let name = |context: &mut Context, name: Symbol| {
         let name = context.vm.symbol_string(name);
@@ -75,6 +75,7 @@ fn copy_record(context: &mut Context, value: Raw, levels: usize) -> Result<Value
             };
             Ok(Value::Dict(vec![(name, payload)]))
         }
+        View::Array(array) => pull_each(context, array.iter(), part).map(Value::List),
         _ => Err(mismatch(context, "plain data", value)),
     }
 }

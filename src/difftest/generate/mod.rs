@@ -38,6 +38,7 @@ mod numbers;
 mod operators;
 mod patterns;
 mod probe;
+mod relays;
 mod scope;
 mod sessions;
 mod statement;
@@ -191,6 +192,7 @@ pub fn generate(mut choices: Choices) -> Case {
     let source = match is_session {
         true => generator.session(),
         false if is_kernel => generator.kernel_program(),
+        false if generator.choices.percent(8) => generator.relay_program(),
         false => generator.program(),
     };
     Case {

@@ -9,7 +9,7 @@ use super::divide::tested_remainder;
 use super::memory::{at, region};
 use super::value::{ANY, INT, Val, only};
 use super::{Emit, Halt, SLOW_PATHS, Translator};
-use crate::runtime::{Operator, Tag, VarCell};
+use crate::runtime::{Operator, Tag, Value, VarCell};
 use crate::tier::ExitReason;
 use crate::tier::exits::{Lesson, Resume};
 use crate::tree::{Expr, GlobalId, LoopId, Profile, Slot, Stmt, StmtId, StmtKind};
@@ -33,9 +33,15 @@ impl Translator<'_> {
                 let val = self.expr(value)?;
                 self.set_slot(*slot, val);
             }
+            // A loop that it feeds must see that this is no item, though it comes through a slot.
+            StmtKind::Return(_) if self.top().routine.function.generator.is_some() => {
+                self.finish_generator();
+                let unit = self.constant(Value::UNIT);
+                self.return_value(unit);
+                return Ok(());
+            }
             StmtKind::Return(value) => {
                 let val = self.expr(value)?;
-                self.finish_generator();
                 self.return_value(val);
                 return Ok(());
             }

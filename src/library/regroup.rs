@@ -80,7 +80,10 @@ fn unique(vm: &mut Vm, args: &[Value]) -> Result<Value> {
             true
         } else {
             let is_new = compare::position(vm, others, item)?.is_none();
-            is_new.then(|| others.push(vm, item)).transpose()?.is_some()
+            if is_new {
+                others.push(vm, item)?;
+            }
+            is_new
         };
         if is_new {
             kept.push(vm, item)?;

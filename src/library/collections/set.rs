@@ -15,14 +15,7 @@ pub static SET: NativeType = NativeType {
     constructor: Some(Native::new(
         "Set(it?)",
         "A set of the items of the iterable `it`, or an empty one.",
-        Run::Calls(|vm, args| {
-            let empty = Set {
-                items: vm.new_dict(),
-            };
-            super::construct(vm, args, (&SET, empty), |set: &Set, vm, args| {
-                set.add(vm, args)
-            })
-        }),
+        Run::Calls(Set::construct),
     )),
     methods: METHODS,
 };
@@ -84,6 +77,13 @@ impl Foreign for Set {
 }
 
 impl Set {
+    fn construct(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+        let items = vm.new_dict();
+        super::construct(vm, args, (&SET, Set { items }), |set: &Set, vm, args| {
+            set.add(vm, args)
+        })
+    }
+
     pub(super) fn len(&self) -> usize {
         self.items.len()
     }
@@ -168,14 +168,9 @@ impl Set {
 
 /// A dict whose keys are the iterable's items, which must not be changed.
 fn keys_of(vm: &mut Vm, iterable: Value) -> Result<Gc<Dict>> {
-    if let Some(keys) = iterable.as_foreign().and_then(|it| it.object().keys()) {
-        return Ok(keys);
+    let keys = |value: Value| value.as_foreign()?.object().keys();
+    match keys(iterable) {
+        Some(keys) => Ok(keys),
+        None => Ok(keys(Set::construct(vm, &[iterable])?).expect("a set has keys")),
     }
-    let mut walk = Walk::new(vm, iterable)?;
-    let keys = vm.new_dict();
-    vm.root(keys);
-    while let Some(item) = walk.next(vm)? {
-        keys.set(vm, item, Value::NULL)?;
-    }
-    Ok(keys)
 }

@@ -133,7 +133,7 @@ pub fn slice(vm: &mut Store, target: Value, start: Value, end: Value) -> Result<
 }
 
 /// The position that an end of a slice means, unless it was left out.
-pub fn slice_bound(vm: &mut Store, bound: Value, len: usize) -> Result<Option<usize>> {
+fn slice_bound(vm: &mut Store, bound: Value, len: usize) -> Result<Option<usize>> {
     let len = len as i64;
     match bound.view() {
         View::Undefined => Ok(None),

@@ -123,8 +123,7 @@ pub fn write_quoted(vm: &mut Vm, out: &mut String, value: Value) -> Result<()> {
         View::List(list) => enclose(vm, out, value, ["[", "]"], list.iter(), write_quoted),
         View::Array(array) => {
             out.extend(["Array(\"", array.kind().name(), "\", "]);
-            let elements = (0..).map_while(|index| array.get(index));
-            enclose(vm, out, value, ["[", "])"], elements, write_quoted)
+            enclose(vm, out, value, ["[", "])"], array.iter(), write_quoted)
         }
         View::Dict(dict) => enclose(vm, out, value, ["{", "}"], dict.iter(), write_entry),
         View::Instance(instance) => {

@@ -284,7 +284,7 @@ impl Translator<'_> {
                 Some(Tag::Array) => this.set_array_element(profile, [target, index], value)?,
                 _ => this.set_key(profile, target, index, value)?,
             }
-            Ok(this.constant(crate::runtime::Value::UNIT))
+            Ok(this.constant(Value::UNIT))
         })?;
         Ok(())
     }
